@@ -1,0 +1,1 @@
+"""The outside world: captures, file formats, the simulator and ClickHouse."""

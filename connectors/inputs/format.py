@@ -1,0 +1,66 @@
+"""What an input format provides. A new format is one module with a `Format`, listed in `formats.py`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from io import BufferedIOBase
+from typing import Protocol
+
+from msgspec import Struct
+
+from pipeline.events import Event
+from pipeline.records import Reject
+
+
+class ReadOptions(Struct, frozen=True):
+    #: Overrides the name that the reader would give the source.
+    source: str = ""
+    pool: str = ""
+    #: `MCC-MNC` and an IANA zone, for files that do not say.
+    plmn: str = ""
+    timezone: str = ""
+
+
+class Batch(Struct):
+    events: list[Event] = []
+    rejects: list[Reject] = []
+
+
+class Opening(Struct, frozen=True):
+    """How a file begins: enough to sort files and to tell whether one continues another."""
+
+    ts_us: int
+    #: Marks of the recording it belongs to, such as SCTP verification tags or source names.
+    marks: frozenset[str] = frozenset()
+
+
+class Reader(Protocol):
+    """Reads one recording, which may span several files."""
+
+    def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
+        """Yield a batch for each `read1` of the stream, so that a pipe is passed on as it comes.
+
+        Bad input becomes rejects, never an exception.
+        """
+
+    def marks(self) -> frozenset[str]:
+        """The marks that a following file may open with."""
+
+    def last_ts_us(self) -> int:
+        """The time of the last record read, decoded or not."""
+
+    def skipped(self) -> dict[str, int]:
+        """What the input held besides events, by readable name: `{"NGAP (5G) messages": 31}`."""
+
+    def save(self) -> bytes:
+        """State from which a later run reads the next file. It holds no IMSI."""
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    #: Judges the first bytes of the unpacked content: 4 KiB, or less from a short file or a slow pipe.
+    matches: Callable[[bytes], bool]
+    #: Reads as little as it can. None when the file has no record with a time.
+    opening: Callable[[BufferedIOBase], Opening | None]
+    #: A new reader, or one restored from `Reader.save`.
+    reader: Callable[[ReadOptions, bytes | None], Reader]

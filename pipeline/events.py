@@ -1,0 +1,227 @@
+"""The event format: what a probe publishes and what the core consumes.
+
+The JSON Schema and the field tables in docs/ are generated from these classes.
+Constraints are checked when JSON is decoded, not when Python builds an event.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+VERSION = 1
+
+#: 2100-01-01. A later time is a wrong unit or a damaged record.
+LAST_TIME_US = 4_102_444_800_000_000
+
+#: The name of a NAS message that could not be read.
+CIPHERED = "Ciphered"
+
+Name = Annotated[str, Meta(max_length=200)]
+Cell = Annotated[
+    str,
+    Meta(
+        pattern=r"^(\d{3}-\d{2,3}-(0|[1-9]\d{0,10}))?$",
+        description="`MCC-MNC-ECI`, the ECI in decimal. For UMTS, the 28-bit cell identity.",
+    ),
+]
+Cause = Annotated[
+    str,
+    Meta(
+        pattern=r"^([A-Za-z][A-Za-z0-9-]{0,30}:[A-Za-z0-9_-]{1,100})?$",
+        description="`group:value`, such as `radioNetwork:user-inactivity` or `emm:11`.",
+    ),
+]
+Imsi = Annotated[str, Meta(pattern=r"^(\d{6,15})?$", description="The IMSI, as a string of digits.")]
+Imei = Annotated[
+    str, Meta(pattern=r"^(\d{8,16})?$", description="IMEI or IMEISV, or its first 8 digits (the type code).")
+]
+UeId = Annotated[int, Meta(ge=0, le=0xFFFFFFFF)]
+Octet = Annotated[int, Meta(ge=0, le=255)]
+
+
+class Nas(Struct, omit_defaults=True, gc=False):
+    """One NAS message. An ESM message inside an EMM message follows it as an entry of its own."""
+
+    message: Annotated[Name, Meta(description="`AttachRequest`, ...; `Ciphered` when it cannot be read.")]
+    cause: Cause = ""
+    imsi: Imsi = ""
+    imei: Imei = ""
+    guti: Annotated[
+        str,
+        Meta(
+            pattern=r"^(\d{3}-\d{2,3}-\d{1,5}-\d{1,3}-\d{1,10})?$",
+            description="`MCC-MNC-group-code-MTMSI` in decimal: the old one in a request, "
+            "the new one in an accept or a reallocation.",
+        ),
+    ] = ""
+    kind: Annotated[
+        Name,
+        Meta(description="The attach, update, service, detach or request type: `emergency`, `periodic`, ..."),
+    ] = ""
+    switch_off: Annotated[bool, Meta(description="A Detach Request that expects no answer.")] = False
+    ciot: Annotated[
+        bool, Meta(description="The UE supports control-plane CIoT, so it may attach without a context.")
+    ] = False
+    ebi: Annotated[Octet, Meta(description="ESM: EPS bearer identity, 0 for none.")] = 0
+    pti: Annotated[Octet, Meta(description="ESM: procedure transaction identity, 0 for none.")] = 0
+    qci: Octet | None = None
+    apn: Name = ""
+
+
+class Erab(Struct, omit_defaults=True, gc=False):
+    """One item of an E-RAB list."""
+
+    id: Annotated[Octet, Meta(description="E-RAB ID.")]
+    qci: Octet | None = None
+    cause: Cause = ""
+
+
+class UeIds(Struct, omit_defaults=True, gc=False):
+    """One connection named by a partial Reset."""
+
+    enb_ue_id: UeId | None = None
+    mme_ue_id: UeId | None = None
+
+
+class _Event(Struct, tag_field="type", omit_defaults=True, gc=False):
+    v: Annotated[Literal[1], Meta(description="Format version.")]
+    ts_us: Annotated[
+        int,
+        Meta(ge=0, lt=LAST_TIME_US, description="Microseconds since 1970-01-01 UTC, by the source's clock."),
+    ]
+    source: Annotated[
+        str,
+        Meta(min_length=1, max_length=200, description="The probe or capture: one clock, events in order."),
+    ]
+    pool: Annotated[
+        Name,
+        Meta(description="Sources that name the same pool follow subscribers together. Default: the source."),
+    ] = ""
+    id: Annotated[
+        int,
+        Meta(ge=0, le=2**63 - 1, description="The same for two sightings of one message; 0 for none."),
+    ] = 0
+
+
+class Signalling(_Event, tag="signalling", kw_only=True):
+    """One decoded message, with the NAS messages it carries."""
+
+    protocol: Annotated[
+        str,
+        Meta(pattern=r"^[a-z][a-z0-9_-]{0,30}$", description="`s1ap`, `x2ap`, `rrc`, `ranap`, `sctp`, ..."),
+    ]
+    message: Annotated[
+        str, Meta(min_length=1, max_length=200, description="The ASN.1 type name: `E-RABSetupResponse`.")
+    ]
+    link: Annotated[
+        Name, Meta(description="The SCTP association, or whatever else the UE ids are unique within.")
+    ] = ""
+    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}$", description="`lte` or `umts`.")] = "lte"
+    direction: Annotated[
+        Literal["", "uplink", "downlink"], Meta(description="`uplink` is towards the core. Empty on X2.")
+    ] = ""
+    mme: Annotated[Name, Meta(description="S1AP: the MME, named alike on all of its links.")] = ""
+    enb_ue_id: Annotated[UeId, Meta(description="eNB UE S1AP ID. X2AP: Old eNB UE X2AP ID.")] | None = None
+    mme_ue_id: (
+        Annotated[UeId, Meta(description="MME UE S1AP ID, also in an X2AP HandoverRequest.")] | None
+    ) = None
+    cell: Cell = ""
+    tac: Annotated[int, Meta(ge=0, le=0xFFFFFF, description="Tracking area code.")] | None = None
+    cause: Cause = ""
+    nas: tuple[Nas, ...] = ()
+    erabs: Annotated[
+        tuple[Erab, ...], Meta(description="E-RABs that a request names, or that an answer admits.")
+    ] = ()
+    failed_erabs: Annotated[
+        tuple[Erab, ...],
+        Meta(description="E-RABs that an answer lists as failed, not admitted or to be released."),
+    ] = ()
+    s_tmsi: Annotated[str, Meta(pattern=r"^(\d{1,3}-\d{1,10})?$", description="`code-MTMSI` in decimal.")] = (
+        ""
+    )
+    imsi: Imsi = ""
+    imei: Imei = ""
+    establishment_cause: Annotated[Name, Meta(description="`mo-Data`, `mt-Access`, ...")] = ""
+    enb: Annotated[
+        str,
+        Meta(
+            pattern=r"^(\d{3}-\d{2,3}-\d{1,10})?$",
+            description="`MCC-MNC-id` of the sending eNB, in S1 and X2 setup.",
+        ),
+    ] = ""
+    gummei: Annotated[
+        str,
+        Meta(
+            pattern=r"^(\d{3}-\d{2,3}-\d{1,5}-\d{1,3})?$",
+            description="`MCC-MNC-group-code`: the first one served in S1SetupResponse, "
+            "the UE's in an X2AP HandoverRequest.",
+        ),
+    ] = ""
+    handover_type: Annotated[
+        Name,
+        Meta(description="As in S1AP: `intralte`, `ltetoutran`, `ltetogeran`, `utrantolte`, `gerantolte`."),
+    ] = ""
+    source_cell: Annotated[Cell, Meta(description="Handover: the latest cell of the UE history.")] = ""
+    target_cell: Annotated[Cell, Meta(description="Handover: the cell asked for.")] = ""
+    container: Annotated[
+        int,
+        Meta(
+            ge=0,
+            le=0xFFFFFFFF,
+            description="CRC-32 of the source-to-target container, which ties HandoverRequired "
+            "to HandoverRequest; 0 for none.",
+        ),
+    ] = 0
+    source_mme_ue_id: (
+        Annotated[UeId, Meta(description="PathSwitchRequest: Source MME UE S1AP ID.")] | None
+    ) = None
+    reset: Annotated[
+        tuple[UeIds, ...], Meta(description="The connections of a partial Reset. Empty resets all.")
+    ] = ()
+    sender: Annotated[Name, Meta(description="X2AP: the end of the link that sent the message.")] = ""
+    receiver: Annotated[Name, Meta(description="X2AP: the other end.")] = ""
+
+
+class Neighbour(Struct, omit_defaults=True, gc=False):
+    """A neighbour cell in a measurement."""
+
+    pci: Annotated[int, Meta(ge=0, le=1007, description="Physical cell id, or scrambling code.")] | None = (
+        None
+    )
+    arfcn: Annotated[int, Meta(ge=0, le=3_279_165, description="Channel number.")] | None = None
+    cell: Cell = ""
+    rsrp_dbm: Annotated[float, Meta(ge=-157, le=-30)] | None = None
+    rsrq_db: Annotated[float, Meta(ge=-43, le=20)] | None = None
+
+
+class Measurement(_Event, tag="measurement", kw_only=True):
+    """One serving-cell measurement, in physical units. Leave out what was not measured."""
+
+    cell: Cell
+    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}$", description="`lte` or `umts`.")] = "lte"
+    kind: Annotated[
+        Name, Meta(description="`immediate_mdt`, `logged_mdt`, `rlf_report`, `mro`, `drive_test`, ...")
+    ] = "immediate_mdt"
+    rsrp_dbm: Annotated[float, Meta(ge=-157, le=-30)] | None = None
+    rsrq_db: Annotated[float, Meta(ge=-43, le=20)] | None = None
+    rscp_dbm: Annotated[float, Meta(ge=-121, le=-24, description="UMTS.")] | None = None
+    ecno_db: Annotated[float, Meta(ge=-25, le=0, description="UMTS.")] | None = None
+    power_headroom_db: Annotated[float, Meta(ge=-23, le=40)] | None = None
+    timing_advance: (
+        Annotated[int, Meta(ge=0, le=20512, description="In steps of 16 Ts, about 78 m.")] | None
+    ) = None
+    latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    neighbours: tuple[Neighbour, ...] = ()
+    trace_reference: Name = ""
+
+
+class Heartbeat(_Event, tag="heartbeat", kw_only=True):
+    """The source is alive and has sent everything before `ts_us`."""
+
+    final: Annotated[
+        bool, Meta(description="The input ends here, so whatever is still open becomes `unknown`.")
+    ] = False
+
+
+Event = Signalling | Measurement | Heartbeat

@@ -1,0 +1,187 @@
+"""What the core produces. Each record becomes one row of the store, in field order.
+
+Times are microseconds since 1970 UTC, except `minute`, which is in seconds.
+Records travel as arrays, so a new field goes last and has a default.
+"""
+
+from msgspec import Struct
+
+SUCCESS = "success"
+FAILURE = "failure"
+TIMEOUT = "timeout"
+CANCELLED = "cancelled"
+UNKNOWN = "unknown"
+
+
+class Message(Struct, array_like=True, gc=False):
+    ts: int
+    source: str
+    rat: str
+    protocol: str
+    message: str
+    direction: str = ""
+    link: str = ""
+    cause: str = ""
+    cell: str = ""
+    subscriber: str = ""
+    call_id: str = ""
+
+
+class Procedure(Struct, array_like=True, gc=False):
+    """One attempt, in the cell where it began."""
+
+    started_at: int
+    source: str
+    rat: str
+    procedure: str
+    cell: str = ""
+    enb: str = ""
+    tac: int | None = None
+    call_id: str = ""
+    qci: int | None = None
+    outcome: str = UNKNOWN
+    duration_ms: float | None = None
+    cause: str = ""
+    cause_text: str = ""
+    subscriber: str = ""
+    imsi_group: str = UNKNOWN
+    handset: str = ""
+    #: `intra_lte`, `to_utran`, `to_geran`, `from_utran` or `from_geran`.
+    handover_type: str = ""
+    source_cell: str = ""
+    #: For paging, the cell that answered.
+    target_cell: str = ""
+    #: X2 handover: from Handover Request to SN Status Transfer.
+    status_transfer_ms: float | None = None
+    #: The attach, update, service or detach type, or the RRC establishment cause.
+    kind: str = ""
+    apn: str = ""
+
+
+class Call(Struct, array_like=True, gc=False):
+    """One radio connection, across its handovers. `cell` is where it ended."""
+
+    call_id: str
+    started_at: int
+    source: str
+    rat: str
+    ended_at: int | None = None
+    cell: str = ""
+    first_cell: str = ""
+    subscriber: str = ""
+    imsi_group: str = UNKNOWN
+    handset: str = ""
+    outcome: str = UNKNOWN
+    cause: str = ""
+    cause_text: str = ""
+    root_cause: str = ""
+    #: The NAS procedure that opened the connection.
+    purpose: str = ""
+    establishment_cause: str = ""
+    established: bool = False
+    handovers: int = 0
+    qcis: tuple[int, ...] = ()
+
+
+class Counter(Struct, array_like=True, gc=False):
+    """An increment to one KPI. Several may share a key; their sum is the count."""
+
+    minute: int
+    source: str
+    rat: str
+    cell: str
+    enb: str
+    tac: int | None
+    imsi_group: str
+    qci: int | None
+    kpi: str
+    numerator: int
+    denominator: int
+
+
+class HandsetCounter(Struct, array_like=True, gc=False):
+    """An increment to one KPI of a handset type, over all cells."""
+
+    minute: int
+    rat: str
+    handset: str
+    kpi: str
+    numerator: int
+    denominator: int
+
+
+class CauseCounter(Struct, array_like=True, gc=False):
+    """An increment to the attempts that failed, timed out or were cancelled for one cause."""
+
+    minute: int
+    source: str
+    rat: str
+    cell: str
+    imsi_group: str
+    procedure: str
+    cause: str
+    cause_text: str
+    failures: int
+
+
+class Quality(Struct, array_like=True, gc=False):
+    """An increment to a count about the input itself.
+
+    `name` is one of `messages`, `heartbeats`, `ciphered`, `orphans`, `evicted`,
+    `procedures`, `attributed` (procedures with a known IMSI) and `unknown_outcomes`.
+    """
+
+    minute: int
+    source: str
+    name: str
+    count: int
+
+
+class Sample(Struct, array_like=True, gc=False):
+    """A serving-cell measurement. `source` is its kind, `probe` the event's source."""
+
+    ts: int
+    probe: str
+    rat: str
+    source: str
+    cell: str
+    rsrp_dbm: float | None = None
+    rsrq_db: float | None = None
+    rscp_dbm: float | None = None
+    ecno_db: float | None = None
+    power_headroom_db: float | None = None
+    timing_advance: int | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    trace_reference: str = ""
+    neighbour_pci: tuple[int | None, ...] = ()
+    neighbour_arfcn: tuple[int | None, ...] = ()
+    neighbour_cell: tuple[str, ...] = ()
+    neighbour_rsrp_dbm: tuple[float | None, ...] = ()
+    neighbour_rsrq_db: tuple[float | None, ...] = ()
+
+
+class Reject(Struct, array_like=True, gc=False):
+    """Input that could not be used. It never quotes the input, which may hold an IMSI."""
+
+    #: A file name or a topic.
+    input: str
+    #: `line 7`, `packet 12, byte 3410`, `partition 0, offset 9`.
+    place: str
+    reason: str
+
+
+class Results(Struct, omit_defaults=True):
+    """Everything one step produced."""
+
+    messages: list[Message] = []
+    procedures: list[Procedure] = []
+    calls: list[Call] = []
+    counters: list[Counter] = []
+    handset_counters: list[HandsetCounter] = []
+    causes: list[CauseCounter] = []
+    quality: list[Quality] = []
+    samples: list[Sample] = []
+    rejects: list[Reject] = []
+    #: The latest time of each source that took part in the step.
+    clocks: dict[str, int] = {}
