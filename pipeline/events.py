@@ -2,6 +2,7 @@
 
 The JSON Schema and the field tables in docs/ are generated from these classes.
 Constraints are checked when JSON is decoded, not when Python builds an event.
+Patterns end in `\\Z`, because Python's `$` lets a trailing line feed pass.
 """
 
 from typing import Annotated, Literal
@@ -20,20 +21,21 @@ Name = Annotated[str, Meta(max_length=200)]
 Cell = Annotated[
     str,
     Meta(
-        pattern=r"^(\d{3}-\d{2,3}-(0|[1-9]\d{0,10}))?$",
+        pattern=r"^([0-9]{3}-[0-9]{2,3}-(0|[1-9][0-9]{0,10}))?\Z",
         description="`MCC-MNC-ECI`, the ECI in decimal. For UMTS, the 28-bit cell identity.",
     ),
 ]
 Cause = Annotated[
     str,
     Meta(
-        pattern=r"^([A-Za-z][A-Za-z0-9-]{0,30}:[A-Za-z0-9_-]{1,100})?$",
+        pattern=r"^([A-Za-z][A-Za-z0-9-]{0,30}:[A-Za-z0-9_-]{1,100})?\Z",
         description="`group:value`, such as `radioNetwork:user-inactivity` or `emm:11`.",
     ),
 ]
-Imsi = Annotated[str, Meta(pattern=r"^(\d{6,15})?$", description="The IMSI, as a string of digits.")]
+Imsi = Annotated[str, Meta(pattern=r"^([0-9]{6,15})?\Z", description="The IMSI, as a string of digits.")]
 Imei = Annotated[
-    str, Meta(pattern=r"^(\d{8,16})?$", description="IMEI or IMEISV, or its first 8 digits (the type code).")
+    str,
+    Meta(pattern=r"^([0-9]{8,16})?\Z", description="IMEI or IMEISV, or its first 8 digits (the type code)."),
 ]
 UeId = Annotated[int, Meta(ge=0, le=0xFFFFFFFF)]
 Octet = Annotated[int, Meta(ge=0, le=255)]
@@ -49,7 +51,7 @@ class Nas(Struct, omit_defaults=True, gc=False):
     guti: Annotated[
         str,
         Meta(
-            pattern=r"^(\d{3}-\d{2,3}-\d{1,5}-\d{1,3}-\d{1,10})?$",
+            pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,5}-[0-9]{1,3}-[0-9]{1,10})?\Z",
             description="`MCC-MNC-group-code-MTMSI` in decimal: the old one in a request, "
             "the new one in an accept or a reallocation.",
         ),
@@ -108,7 +110,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
 
     protocol: Annotated[
         str,
-        Meta(pattern=r"^[a-z][a-z0-9_-]{0,30}$", description="`s1ap`, `x2ap`, `rrc`, `ranap`, `sctp`, ..."),
+        Meta(pattern=r"^[a-z][a-z0-9_-]{0,30}\Z", description="`s1ap`, `x2ap`, `rrc`, `ranap`, `sctp`, ..."),
     ]
     message: Annotated[
         str, Meta(min_length=1, max_length=200, description="The ASN.1 type name: `E-RABSetupResponse`.")
@@ -116,7 +118,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
     link: Annotated[
         Name, Meta(description="The SCTP association, or whatever else the UE ids are unique within.")
     ] = ""
-    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}$", description="`lte` or `umts`.")] = "lte"
+    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}\Z", description="`lte` or `umts`.")] = "lte"
     direction: Annotated[
         Literal["", "uplink", "downlink"], Meta(description="`uplink` is towards the core. Empty on X2.")
     ] = ""
@@ -136,23 +138,23 @@ class Signalling(_Event, tag="signalling", kw_only=True):
         tuple[Erab, ...],
         Meta(description="E-RABs that an answer lists as failed, not admitted or to be released."),
     ] = ()
-    s_tmsi: Annotated[str, Meta(pattern=r"^(\d{1,3}-\d{1,10})?$", description="`code-MTMSI` in decimal.")] = (
-        ""
-    )
+    s_tmsi: Annotated[
+        str, Meta(pattern=r"^([0-9]{1,3}-[0-9]{1,10})?\Z", description="`code-MTMSI` in decimal.")
+    ] = ""
     imsi: Imsi = ""
     imei: Imei = ""
     establishment_cause: Annotated[Name, Meta(description="`mo-Data`, `mt-Access`, ...")] = ""
     enb: Annotated[
         str,
         Meta(
-            pattern=r"^(\d{3}-\d{2,3}-\d{1,10})?$",
+            pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,10})?\Z",
             description="`MCC-MNC-id` of the sending eNB, in S1 and X2 setup.",
         ),
     ] = ""
     gummei: Annotated[
         str,
         Meta(
-            pattern=r"^(\d{3}-\d{2,3}-\d{1,5}-\d{1,3})?$",
+            pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,5}-[0-9]{1,3})?\Z",
             description="`MCC-MNC-group-code`: the first one served in S1SetupResponse, "
             "the UE's in an X2AP HandoverRequest.",
         ),
@@ -198,7 +200,7 @@ class Measurement(_Event, tag="measurement", kw_only=True):
     """One serving-cell measurement, in physical units. Leave out what was not measured."""
 
     cell: Cell
-    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}$", description="`lte` or `umts`.")] = "lte"
+    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}\Z", description="`lte` or `umts`.")] = "lte"
     kind: Annotated[
         Name, Meta(description="`immediate_mdt`, `logged_mdt`, `rlf_report`, `mro`, `drive_test`, ...")
     ] = "immediate_mdt"

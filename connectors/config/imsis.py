@@ -1,0 +1,60 @@
+"""Lists of IMSIs. A damaged one stops the run, because its group would be wrong without a sign."""
+
+import re
+from pathlib import Path
+
+from connectors.text.tables import Table
+from connectors.text.values import BadValue, digits, is_absent, is_scientific
+from pipeline.errors import UsageError
+
+_ALIASES = {"imsi": ("imsi", "imsis", "imsinumber", "simimsi", "subscriberimsi", "supi")}
+_EXPORT_AGAIN = "export the column again from its source, as text"
+
+
+def read_imsis(path: Path) -> tuple[list[str], list[str]]:
+    """The IMSIs and the warnings. They are in the column `imsi`, or else in the first."""
+    table = Table(path, _ALIASES, bool)
+    place = table.columns.get("imsi", [0])[0]
+    imsis: list[str] = []
+    first_fault, faults, titles = "", 0, 0
+    for line, fields in table.rows():
+        text = fields[place] if place < len(fields) else ""
+        if not (imsis or faults) and _is_title(text):
+            titles += 1
+        elif not is_absent(text):
+            try:
+                imsis.append(_imsi(text))
+            except BadValue as fault:
+                first_fault, faults = first_fault or f"line {line}: {fault}", faults + 1
+    if faults:
+        raise UsageError(f"{path}, {first_fault}" + (f" ({faults:,} bad lines in all)" if faults > 1 else ""))
+    if not imsis and titles:
+        raise UsageError(f"{path}: no IMSI was found; put them in the first column, or in one headed `imsi`")
+    return imsis, table.warnings + ([] if imsis else [f"{path}: the list is empty"])
+
+
+def _is_title(text: str) -> bool:
+    return re.search(r"[^\W\d_]{2}", text) is not None and re.search("[0-9]{10}", text) is None
+
+
+def _imsi(text: str) -> str:
+    if len(text) != 15 or not (text.isascii() and text.isdigit()):
+        if is_scientific(text):
+            raise BadValue(f"a spreadsheet has put the IMSI in scientific notation; {_EXPORT_AGAIN}")
+        text = digits(re.sub(r"^imsi|\s#.*|[\s-]", "", text, flags=re.IGNORECASE))
+        if not text:
+            raise BadValue("this is not an IMSI, which has digits only")
+        # Some old SIMs have 14 digits, but no MCC begins with 1.
+        if len(text) < 14 or (len(text) == 14 and text[0] == "1"):
+            raise BadValue(
+                f"the IMSI has only {len(text)} digits, as when leading zeros are lost; {_EXPORT_AGAIN}"
+            )
+        if len(text) > 15:
+            raise BadValue(f"an IMSI has at most 15 digits, and this has {len(text)}")
+    # Scientific notation keeps six digits. Rounding would not have spared a leading zero.
+    if text.endswith("0" * (len(text) - 6)) and text[0] != "0":
+        raise BadValue(
+            f"the IMSI ends in zeros only, as when a spreadsheet has rounded it; {_EXPORT_AGAIN}, "
+            "or put it in `prefixes` if it is real"
+        )
+    return text

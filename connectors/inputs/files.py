@@ -1,0 +1,170 @@
+"""Finds the inputs among files, folders, archives and pipes, and the format of each."""
+
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+from connectors import packing
+from connectors.inputs.formats import format_of
+from connectors.inputs.input import (
+    ChunkStream,
+    Input,
+    Layer,
+    Meter,
+    cannot_read,
+    content,
+    read_input,
+    unpacked_limit,
+)
+from connectors.inputs.recordings import natural_key
+from connectors.inputs.unknown import why_unknown
+from connectors.packing import Chunks, Member, PackingError
+from pipeline.errors import UsageError
+from pipeline.records import Reject
+
+__all__ = ["Input", "find_inputs", "read_input"]
+
+HEAD_BYTES = 4096
+MAX_LAYERS = 4
+_WHOLE = "whole file"
+_TOO_DEEP = f"it is packed more than {MAX_LAYERS} layers deep"
+
+Found = Iterator[Input | Reject]
+
+
+def find_inputs(paths: Sequence[str]) -> tuple[list[Input], list[Reject]]:
+    """The inputs in the order given, folders in natural name order. A file named twice counts once.
+
+    It waits for the first bytes of each pipe.
+    """
+    for path in paths:
+        try:
+            if path != "-":
+                os.stat(path)
+        except OSError as error:
+            raise UsageError(f"{printable(path)}: {error.strerror}") from None
+    seen: set[object] = set()
+    found = [item for path in paths for item in _given(path, seen)]
+    inputs = [item for item in found if isinstance(item, Input)]
+    return inputs, [item for item in found if isinstance(item, Reject)]
+
+
+def printable(name: str) -> str:
+    """A file name may hold bytes that are not text, and control characters."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
+
+
+def _given(path: str, seen: set[object]) -> Found:
+    if path != "-":
+        found = list(_visit(path, seen, named=True))
+        if not found and os.path.isdir(path) and not any(_listing(path)):
+            yield Reject(printable(path), "folder", "it holds no files")
+        yield from found
+    elif path not in seen:
+        seen.add(path)
+        if sys.stdin is None or sys.stdin.isatty():
+            raise UsageError("`-` reads standard input, but nothing is piped into it")
+        yield _pipe("stdin", open(sys.stdin.fileno(), "rb", buffering=0, closefd=False))  # noqa: SIM115
+
+
+def _listing(folder: str) -> list[str]:
+    return sorted((name for name in os.listdir(folder) if not packing.is_hidden(name)), key=natural_key)
+
+
+def _visit(path: str, seen: set[object], named: bool = False) -> Found:
+    name = printable(path)
+    try:
+        status = os.stat(path)
+        # This also ends a loop of symbolic links.
+        if (identity := (status.st_dev, status.st_ino or os.path.realpath(path))) in seen:
+            return
+        seen.add(identity)
+        if stat.S_ISDIR(status.st_mode):
+            for child in _listing(path):
+                yield from _visit(os.path.join(path, child), seen)
+        elif stat.S_ISREG(status.st_mode):
+            size = status.st_size
+            yield from _file(name, os.path.abspath(path), (), size, unpacked_limit(size))
+        elif named:
+            yield _pipe(name, open(path, "rb", buffering=0))  # noqa: SIM115
+        else:
+            yield Reject(name, _WHOLE, "a pipe or device in a folder is read only when named itself")
+    except OSError as error:
+        yield Reject(name, _WHOLE, cannot_read(error))
+
+
+def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: float) -> Found:
+    try:
+        chunks = content(path, layers, Meter(budget))
+        head, chunks = packing.peek(chunks, lambda head: len(head) >= HEAD_BYTES)
+        method = packing.packing_of(head)
+        if method and len(layers) == MAX_LAYERS:
+            raise PackingError(_TOO_DEEP)
+        if method == "zip":
+            members = _members(path, chunks if layers else None)
+            total = sum(member.packed_size + 1 for member in members)
+            for member in sorted(members, key=lambda member: natural_key(member.name)):
+                share = (member.packed_size + 1) / total
+                inner = f"{name}/{printable(member.name)}"
+                yield from _file(inner, path, (*layers, member), int(size * share), budget * share)
+        elif method:
+            yield from _file(name, path, (*layers, method), size, budget)
+        elif found := format_of(head[:HEAD_BYTES]):
+            with ChunkStream(chunks).buffered() as stream:
+                yield Input(name, size, found, found.opening(stream), path, layers, Meter(budget))
+        else:
+            yield _unknown(name, head, chunks)
+    except PackingError as fault:
+        yield Reject(name, _WHOLE, str(fault))
+
+
+def _members(path: str, nested: Chunks | None) -> list[Member]:
+    """A zip archive has its directory at the end, so one that is itself packed is copied out first."""
+    with open(path, "rb") if nested is None else tempfile.SpooledTemporaryFile(16 << 20) as file:
+        for chunk in nested or ():
+            file.write(chunk)
+        if members := packing.zip_members(file):
+            return members
+    raise PackingError("the zip archive holds no files")
+
+
+def _unknown(name: str, head: bytes, chunks: Chunks) -> Reject:
+    if len(head) < HEAD_BYTES:
+        # When a fault made it so short, the fault is the better reason.
+        list(chunks)
+    return Reject(name, _WHOLE, why_unknown(head[:HEAD_BYTES]))
+
+
+def _pipe(name: str, file: IO[bytes]) -> Input | Reject:
+    meter = Meter()
+    chunks = _closing(meter.read(file), file)
+    try:
+        for _ in range(MAX_LAYERS + 1):
+            head, chunks = packing.peek(chunks, _is_telling)
+            method = packing.packing_of(head)
+            if method == "zip":
+                raise PackingError("a zip archive cannot be read from a pipe; give the file's name")
+            if not method:
+                found = format_of(head[:HEAD_BYTES])
+                return (
+                    Input(name, None, found, meter=meter, pipe=chunks)
+                    if found
+                    else _unknown(name, head, chunks)
+                )
+            chunks = meter.unwrap(chunks, method)
+        raise PackingError(_TOO_DEEP)
+    except PackingError as fault:
+        return Reject(name, _WHOLE, str(fault))
+
+
+def _is_telling(head: bytes) -> bool:
+    """Whether enough of a pipe has come to decide. A live one may stay silent after its header."""
+    return len(head) >= HEAD_BYTES or bool(head and (packing.packing_of(head) or format_of(head)))
+
+
+def _closing(chunks: Chunks, file: IO[bytes]) -> Chunks:
+    with file:
+        yield from chunks

@@ -1,0 +1,62 @@
+"""Numbers as spreadsheets write them. Errors name the column and never quote the value."""
+
+import re
+
+_ABSENT = frozenset({"", "-", "--", "n/a", "#n/a", "na", "nan", "nil", "none", "null", "\\n"})
+_WHOLE = re.compile(r"\+?([0-9]{1,20})(?:[.,](?:0{1,2}|0{4,}))?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'\u2019 \xa0\u202f])[0-9]{3}(?:\1[0-9]{3}){0,5}(?:[.,]0{1,2})?")
+_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+_SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]{1,2}")
+
+
+class BadValue(ValueError):
+    """A field cannot be used. The text is fit for a reject."""
+
+
+def is_absent(text: str) -> bool:
+    return text.lower() in _ABSENT
+
+
+def is_scientific(text: str) -> bool:
+    return _SCIENTIFIC.fullmatch(text) is not None
+
+
+def digits(text: str) -> str:
+    """The digits of a whole number, leading zeros kept; empty when it is none, or could be two."""
+    if text.isascii() and text.isdigit():
+        return text if len(text) <= 20 else ""
+    if whole := _WHOLE.fullmatch(text):
+        return whole[1]
+    # 1.000 is one or a thousand.
+    if _GROUPED.fullmatch(text) and not re.fullmatch(r"[0-9]+[.,]000", text):
+        return re.sub(r"[^0-9]", "", re.sub(r"[.,]0{1,2}$", "", text))
+    return ""
+
+
+def integer(text: str, column: str, highest: int) -> int | None:
+    """Decimal, or hexadecimal after `0x`."""
+    if is_absent(text):
+        return None
+    if found := digits(text):
+        value = int(found)
+    elif re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text):
+        value = int(text, 16)
+    elif is_scientific(text):
+        raise BadValue(f"{column} is in scientific notation, which loses digits")
+    else:
+        raise BadValue(f"{column} is not a plain whole number")
+    if value > highest:
+        raise BadValue(f"{column} is above {highest}")
+    return value
+
+
+def decimal(text: str, column: str, lowest: float, highest: float) -> float | None:
+    """With a decimal point or comma, so only for quantities below a thousand."""
+    if is_absent(text):
+        return None
+    text = text.replace(",", ".").replace("\u2212", "-").rstrip("° ")
+    if not _DECIMAL.fullmatch(text):
+        raise BadValue(f"{column} is not a decimal number")
+    if not lowest <= float(text) <= highest:
+        raise BadValue(f"{column} is not between {lowest:g} and {highest:g}")
+    return float(text)
