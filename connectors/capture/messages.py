@@ -1,0 +1,145 @@
+"""Turns the messages of an association into events, and names its link and its ends."""
+
+from collections import Counter
+from ipaddress import ip_address
+from zlib import crc32
+
+from connectors.capture import payloads
+from connectors.capture.associations import MAX_ASSOCIATIONS, Association, End
+from connectors.capture.payloads import S1AP, S1AP_PORT, X2AP_PORT
+from connectors.protocols import s1ap
+from connectors.protocols.aper import DecodeError
+from connectors.protocols.nas_security import Ciphers, SavedCiphers
+from connectors.protocols.x2ap import decode_x2ap
+from pipeline.events import Event, Signalling
+
+#: Enough cells to tell one eNB from a gateway that serves several.
+MAX_CELLS = 16
+
+#: The ciphers, the name of the node behind each address, and the MMEs.
+SavedMessages = tuple[SavedCiphers, dict[bytes, bytes], list[bytes]]
+
+
+class Messages:
+    def __init__(self, pool: str, skipped: Counter[str], saved: SavedMessages | None) -> None:
+        self.source = ""
+        self.events: list[Event] = []
+        #: Why the current packet, or a part of it, could not be used.
+        self.faults: list[str] = []
+        self._pool = pool
+        self._skipped = skipped
+        ciphers, nodes, mmes = saved or (None, {}, [])
+        self.ciphers = Ciphers(ciphers)
+        #: The first address of a multihomed node, by each of its addresses.
+        self._nodes = nodes
+        self._mmes = dict.fromkeys(mmes)
+
+    def save(self) -> SavedMessages:
+        return self.ciphers.save(), self._nodes, list(self._mmes)
+
+    def message(
+        self, ts_us: int, identifier: int, association: Association, side: int, protocol: str, pdu: bytes
+    ) -> None:
+        if protocol not in payloads.DECODED:
+            self._skipped[protocol or payloads.OTHER_SCTP] += 1
+            return
+        if not association.link:
+            association.link = _link_name(association, protocol)
+        if protocol == S1AP and association.mme_side is None:
+            self._orient(association, side, s1ap.direction_of(pdu))
+        event = self.template(association, side, protocol)
+        event.ts_us, event.id = ts_us, identifier
+        self.decode(event, association, pdu)
+
+    def decode(self, event: Signalling, association: Association, pdu: bytes) -> None:
+        """Fill a copy of the template and pass it on."""
+        try:
+            if event.protocol == S1AP:
+                s1ap.fill(event, pdu, self.ciphers)
+            else:
+                decode_x2ap(pdu, event)
+        except DecodeError as error:
+            self.faults.append(f"{event.protocol.upper()} {event.message or 'PDU'} does not decode: {error}")
+            return
+        self.events.append(event)
+        if self.ciphers.fault:
+            self.faults.append(f"the NAS PDU in {event.message} does not decode: {self.ciphers.fault}")
+            self.ciphers.fault = ""
+        if event.cell:
+            cells = association.cells
+            if len(cells) < MAX_CELLS and event.cell not in cells:
+                cells.append(event.cell)
+        elif event.enb:
+            association.enb = event.enb
+
+    def ended(self, ts_us: int, association: Association, side: int, how: str) -> None:
+        if association.link:
+            event = self.template(association, side, association.protocol)
+            event.ts_us, event.protocol, event.message = ts_us, "sctp", how
+            event.id = crc32(f"{how} {association.link}".encode()) << 31 ^ ts_us or 1
+            self.events.append(event)
+
+    def template(self, association: Association, side: int, protocol: str) -> Signalling:
+        """An event with what all the messages from this side have in common."""
+        event = Signalling(v=1, ts_us=0, source=self.source, pool=self._pool, protocol=protocol, message="")
+        event.link = association.link
+        sender, receiver = association.ends[side], association.ends[1 - side]
+        if protocol != S1AP:
+            if _is_known(sender):
+                # The end that connects has a new port each time, so a port is named only where it must be.
+                with_port = sender.address == receiver.address
+                event.sender, event.receiver = self._name(sender, with_port), self._name(receiver, with_port)
+        elif not _is_known(sender):
+            event.mme = "mme"
+        elif association.mme_side is not None:
+            mme = association.ends[association.mme_side]
+            event.mme = self._name(mme, with_port=mme.port not in (0, S1AP_PORT))
+            event.direction = "downlink" if mme is sender else "uplink"
+        return event
+
+    def _orient(self, association: Association, side: int, direction: str) -> None:
+        ends = association.ends
+        if direction:
+            association.mme_side = side if direction == "downlink" else 1 - side
+        else:
+            for clue in (
+                [end.port == S1AP_PORT for end in ends],
+                [end.address in self._mmes for end in ends],
+            ):
+                if sum(clue) == 1:
+                    association.mme_side = clue.index(True)
+                    break
+        if association.mme_side is not None and len(self._mmes) < MAX_ASSOCIATIONS:
+            self._mmes[ends[association.mme_side].address] = None
+
+    def _name(self, end: End, with_port: bool) -> str:
+        if not end.name:
+            first = self._nodes.get(end.address, end.address)
+            end.name = _endpoint(first, end.port) if with_port else str(ip_address(first))
+            for address in (end.address, *end.listed):
+                self.same_node(address, first)
+        return end.name
+
+    def same_node(self, address: bytes, known: bytes) -> None:
+        """Note that `address` is one of the node that has the address `known`."""
+        # Every host has the same loopback addresses, and some stacks list them.
+        if len(self._nodes) < MAX_ASSOCIATIONS and not ip_address(address).is_loopback:
+            self._nodes.setdefault(address, self._nodes.get(known, known))
+
+
+def _is_known(end: End) -> bool:
+    return bool(end.port) or any(end.address)
+
+
+def _endpoint(address: bytes, port: int) -> str:
+    return f"{ip_address(address)}:{port}" if len(address) == 4 else f"[{ip_address(address)}]:{port}"
+
+
+def _link_name(association: Association, protocol: str) -> str:
+    """Such as `10.0.0.3:32767-10.0.0.4:36412#1`, whichever end spoke first."""
+    if not _is_known(association.ends[0]):
+        return protocol
+    ends = sorted(
+        association.ends, key=lambda end: (end.port in (S1AP_PORT, X2AP_PORT), end.address, end.port)
+    )
+    return "-".join(_endpoint(end.address, end.port) for end in ends) + f"#{association.generation}"
