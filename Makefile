@@ -3,7 +3,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python
 
-.PHONY: setup lock demo lint test
+.PHONY: setup lock docs demo lint test
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -23,6 +23,9 @@ lock: $(UV)
 demo: $(BIN)/python
 	$(INSTALL) -c requirements.lock -e .
 	$(BIN)/cellwatch demo
+
+docs: setup
+	$(BIN)/python -m jobs.docs
 
 lint: setup
 	$(BIN)/ruff check .

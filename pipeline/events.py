@@ -37,6 +37,9 @@ Imei = Annotated[
     str,
     Meta(pattern=r"^([0-9]{8,16})?\Z", description="IMEI or IMEISV, or its first 8 digits (the type code)."),
 ]
+Qci = Annotated[int, Meta(ge=0, le=255, description="QoS class identifier.")]
+Rsrp = Annotated[float, Meta(ge=-157, le=-30, description="LTE: received power.")]
+Rsrq = Annotated[float, Meta(ge=-43, le=20, description="LTE: received quality.")]
 UeId = Annotated[int, Meta(ge=0, le=0xFFFFFFFF)]
 Octet = Annotated[int, Meta(ge=0, le=255)]
 
@@ -66,23 +69,23 @@ class Nas(Struct, omit_defaults=True, gc=False):
     ] = False
     ebi: Annotated[Octet, Meta(description="ESM: EPS bearer identity, 0 for none.")] = 0
     pti: Annotated[Octet, Meta(description="ESM: procedure transaction identity, 0 for none.")] = 0
-    qci: Octet | None = None
-    apn: Name = ""
+    qci: Qci | None = None
+    apn: Annotated[Name, Meta(description="ESM: access point name.")] = ""
 
 
 class Erab(Struct, omit_defaults=True, gc=False):
     """One item of an E-RAB list."""
 
     id: Annotated[Octet, Meta(description="E-RAB ID.")]
-    qci: Octet | None = None
+    qci: Qci | None = None
     cause: Cause = ""
 
 
 class UeIds(Struct, omit_defaults=True, gc=False):
     """One connection named by a partial Reset."""
 
-    enb_ue_id: UeId | None = None
-    mme_ue_id: UeId | None = None
+    enb_ue_id: Annotated[UeId, Meta(description="eNB UE S1AP ID.")] | None = None
+    mme_ue_id: Annotated[UeId, Meta(description="MME UE S1AP ID.")] | None = None
 
 
 class _Event(Struct, tag_field="type", omit_defaults=True, gc=False):
@@ -130,7 +133,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
     cell: Cell = ""
     tac: Annotated[int, Meta(ge=0, le=0xFFFFFF, description="Tracking area code.")] | None = None
     cause: Cause = ""
-    nas: tuple[Nas, ...] = ()
+    nas: Annotated[tuple[Nas, ...], Meta(description="The NAS messages inside, in order.")] = ()
     erabs: Annotated[
         tuple[Erab, ...], Meta(description="E-RABs that a request names, or that an answer admits.")
     ] = ()
@@ -192,8 +195,8 @@ class Neighbour(Struct, omit_defaults=True, gc=False):
     )
     arfcn: Annotated[int, Meta(ge=0, le=3_279_165, description="Channel number.")] | None = None
     cell: Cell = ""
-    rsrp_dbm: Annotated[float, Meta(ge=-157, le=-30)] | None = None
-    rsrq_db: Annotated[float, Meta(ge=-43, le=20)] | None = None
+    rsrp_dbm: Rsrp | None = None
+    rsrq_db: Rsrq | None = None
 
 
 class Measurement(_Event, tag="measurement", kw_only=True):
@@ -204,18 +207,24 @@ class Measurement(_Event, tag="measurement", kw_only=True):
     kind: Annotated[
         Name, Meta(description="`immediate_mdt`, `logged_mdt`, `rlf_report`, `mro`, `drive_test`, ...")
     ] = "immediate_mdt"
-    rsrp_dbm: Annotated[float, Meta(ge=-157, le=-30)] | None = None
-    rsrq_db: Annotated[float, Meta(ge=-43, le=20)] | None = None
-    rscp_dbm: Annotated[float, Meta(ge=-121, le=-24, description="UMTS.")] | None = None
-    ecno_db: Annotated[float, Meta(ge=-25, le=0, description="UMTS.")] | None = None
-    power_headroom_db: Annotated[float, Meta(ge=-23, le=40)] | None = None
+    rsrp_dbm: Rsrp | None = None
+    rsrq_db: Rsrq | None = None
+    rscp_dbm: Annotated[float, Meta(ge=-121, le=-24, description="UMTS: received power.")] | None = None
+    ecno_db: Annotated[float, Meta(ge=-25, le=0, description="UMTS: received quality.")] | None = None
+    power_headroom_db: (
+        Annotated[float, Meta(ge=-23, le=40, description="Transmit power that the UE has left.")] | None
+    ) = None
     timing_advance: (
         Annotated[int, Meta(ge=0, le=20512, description="In steps of 16 Ts, about 78 m.")] | None
     ) = None
-    latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
-    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
-    neighbours: tuple[Neighbour, ...] = ()
-    trace_reference: Name = ""
+    latitude: Annotated[float, Meta(ge=-90, le=90, description="WGS 84 degrees, north positive.")] | None = (
+        None
+    )
+    longitude: (
+        Annotated[float, Meta(ge=-180, le=180, description="WGS 84 degrees, east positive.")] | None
+    ) = None
+    neighbours: Annotated[tuple[Neighbour, ...], Meta(description="Other cells that the UE heard.")] = ()
+    trace_reference: Annotated[Name, Meta(description="The trace session that asked for it.")] = ""
 
 
 class Heartbeat(_Event, tag="heartbeat", kw_only=True):

@@ -9,12 +9,16 @@ from pipeline.errors import UsageError
 
 _ALIASES = {"imsi": ("imsi", "imsis", "imsinumber", "simimsi", "subscriberimsi", "supi")}
 _EXPORT_AGAIN = "export the column again from its source, as text"
+_SCIENTIFIC = f"a spreadsheet has put the IMSI in scientific notation; {_EXPORT_AGAIN}"
 
 
 def read_imsis(path: Path) -> tuple[list[str], list[str]]:
     """The IMSIs and the warnings. They are in the column `imsi`, or else in the first."""
     table = Table(path, _ALIASES, bool)
     place = table.columns.get("imsi", [0])[0]
+    for line, fields in table.titles():
+        if any(map(_is_long_number, fields)):
+            raise UsageError(f"{path}, line {line}: there is an IMSI above the header")
     imsis: list[str] = []
     first_fault, faults, titles = "", 0, 0
     for line, fields in table.rows():
@@ -23,6 +27,8 @@ def read_imsis(path: Path) -> tuple[list[str], list[str]]:
             titles += 1
         elif not is_absent(text):
             try:
+                if len(fields) > max(1, len(table.header)):
+                    _check_other_fields(fields, place)
                 imsis.append(_imsi(text))
             except BadValue as fault:
                 first_fault, faults = first_fault or f"line {line}: {fault}", faults + 1
@@ -37,10 +43,23 @@ def _is_title(text: str) -> bool:
     return re.search(r"[^\W\d_]{2}", text) is not None and re.search("[0-9]{10}", text) is None
 
 
+def _is_long_number(text: str) -> bool:
+    return len(digits(text)) == 15
+
+
+def _check_other_fields(fields: list[str], place: int) -> None:
+    """For fields that no header explains."""
+    # A decimal comma passes for a separator.
+    if is_scientific(",".join(fields[place : place + 2])):
+        raise BadValue(_SCIENTIFIC)
+    if sum(map(_is_long_number, fields)) > 1:
+        raise BadValue("several fields could be the IMSI; give one a line, or head their column `imsi`")
+
+
 def _imsi(text: str) -> str:
     if len(text) != 15 or not (text.isascii() and text.isdigit()):
         if is_scientific(text):
-            raise BadValue(f"a spreadsheet has put the IMSI in scientific notation; {_EXPORT_AGAIN}")
+            raise BadValue(_SCIENTIFIC)
         text = digits(re.sub(r"^imsi|\s#.*|[\s-]", "", text, flags=re.IGNORECASE))
         if not text:
             raise BadValue("this is not an IMSI, which has digits only")

@@ -12,6 +12,7 @@ from connectors.config.handsets import read_handsets
 from connectors.config.imsis import read_imsis
 from connectors.config.sections import Document, GroupEntry, Release, Retention, TableFile
 from connectors.text.encoding import read_text
+from pipeline.catalogue import PROCEDURES
 from pipeline.causes import RELEASE_CAUSES
 from pipeline.errors import UsageError
 from pipeline.groups import Group, GroupRules, pack_imsis
@@ -167,8 +168,6 @@ def _range(ends: tuple[str, str], key: str) -> tuple[str, str]:
 def _timers(timers: Timers) -> Timers:
     seconds = structs.asdict(timers)
     for name, value in seconds.pop("procedures").items():
-        from pipeline.catalogue import PROCEDURES
-
         if name not in PROCEDURES:
             raise BadKey(f"timers.procedures.{name}", f"unknown procedure{suggestion(name, PROCEDURES)}")
         seconds[f"procedures.{name}"] = value

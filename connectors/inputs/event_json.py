@@ -13,13 +13,24 @@ from pipeline.events import VERSION, Event
 
 MAX_LINE_BYTES = 1 << 20
 MAX_DEPTH = 256
-TOO_LONG = f"the line is longer than {MAX_LINE_BYTES >> 20} MiB"
+_NOT_UTF8 = "the text is not valid UTF-8"
+_TOO_LONG = f"the line is longer than {MAX_LINE_BYTES >> 20} MiB"
 
 Faults = list[tuple[int, str]]
 
 _decode = msgspec.json.Decoder(Event).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
+_FORMS = {
+    **dict.fromkeys(("cell", "source_cell", "target_cell"), "MCC-MNC-ECI in decimal, such as 001-01-257"),
+    "cause": "group:value, such as emm:11",
+    "imsi": "6 to 15 digits",
+    "imei": "8 to 16 digits",
+    "guti": "MCC-MNC-group-code-MTMSI in decimal",
+    "gummei": "MCC-MNC-group-code in decimal",
+    "s_tmsi": "code-MTMSI in decimal",
+    "enb": "MCC-MNC-id in decimal",
+}
 
 
 class _Refused(Exception):
@@ -77,7 +88,7 @@ def decode_lines(lines: Iterable[bytes], first_number: int = 1) -> tuple[list[Ev
 
 def _check_limits(line: bytes) -> None:
     if len(line) > MAX_LINE_BYTES:
-        raise _Refused(TOO_LONG)
+        raise _Refused(_TOO_LONG)
     if line.count(b"[") + line.count(b"{") > MAX_DEPTH:
         steps = (1 if bracket in b"[{" else -1 for bracket in _BRACKET.findall(_STRING.sub(b"", line)))
         if any(depth > MAX_DEPTH for depth in accumulate(steps)):
@@ -97,13 +108,15 @@ def _decode_leniently(line: bytes) -> Event:
     try:
         fields = _without_nulls(msgspec.json.decode(line))
     except UnicodeDecodeError:
-        raise _Refused("the text is not valid UTF-8") from None
+        raise _Refused(_NOT_UTF8) from None
     except RecursionError:
         raise _Refused("the JSON is nested too deeply") from None
     except msgspec.ValidationError:
         raise _Refused("a number is out of range") from None
     except msgspec.DecodeError as error:
         cause = str(error).removeprefix("JSON is malformed: ")
+        if "UTF-8" in cause:
+            raise _Refused(_NOT_UTF8) from None
         raise _Refused(f"not valid JSON: {'it is cut short' if 'truncated' in cause else cause}") from None
     if not isinstance(fields, dict):
         raise _Refused("expected one JSON object a line")
@@ -131,7 +144,7 @@ def _reason(message: str) -> str:
     if path == "type":
         return "`type` is not signalling, measurement or heartbeat"
     if cause.startswith("Expected `str` matching regex"):
-        return f"`{path}` does not have the form that the event format asks for"
+        return f"`{path}` should be {_FORMS.get(path.rpartition('.')[2], 'a short word in lower case')}"
     if cause.startswith("Expected `"):
         return f"`{path}`: e{cause[1:].replace('`', '')}"
     return f"`{path}` has a value that is not allowed"

@@ -60,7 +60,7 @@ def printable(name: str) -> str:
 def _given(path: str, seen: set[object]) -> Found:
     if path != "-":
         found = list(_visit(path, seen, named=True))
-        if not found and os.path.isdir(path) and not any(_listing(path)):
+        if not found and os.path.isdir(path) and not _holds_files(path):
             yield Reject(printable(path), "folder", "it holds no files")
         yield from found
     elif path not in seen:
@@ -72,6 +72,10 @@ def _given(path: str, seen: set[object]) -> Found:
 
 def _listing(folder: str) -> list[str]:
     return sorted((name for name in os.listdir(folder) if not packing.is_hidden(name)), key=natural_key)
+
+
+def _holds_files(folder: str) -> bool:
+    return any(not packing.is_hidden(name) for _, _, names in os.walk(folder) for name in names)
 
 
 def _visit(path: str, seen: set[object], named: bool = False) -> Found:

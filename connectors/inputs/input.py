@@ -134,6 +134,8 @@ class Input:
         self.fault = None
         with raw.buffered() as stream:
             yield stream
+            # A member's size includes its share of the archive's headers, which are not read.
+            self.meter.consumed = max(self.meter.consumed, self.size or 0)
             if raw.fault:
                 self.fault = Reject(self.name, f"byte {raw.tell()}", raw.fault)
 

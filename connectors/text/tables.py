@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from connectors.text.encoding import read_text
@@ -66,6 +66,10 @@ class Table:
             is_comment = fields[0] == "#" or (fields[0].startswith("#") and not any(fields[1:]))
             if not is_comment and not fields[0].startswith("# ") and fields != self.header:
                 yield line, fields
+
+    def titles(self) -> Iterator[Row]:
+        """The rows above the header."""
+        return takewhile(lambda row: row[0] < self._start, self._split(self.separator))
 
     def named(self, fields: list[str]) -> dict[str, str]:
         """A row by column name. Columns that the table lacks are left out."""
