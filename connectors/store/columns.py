@@ -1,0 +1,53 @@
+"""Columns, derived from the fields of a record type."""
+
+from dataclasses import dataclass
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin
+
+import msgspec
+
+SECONDS = "DateTime('UTC')"
+MICROSECONDS = "DateTime64(6, 'UTC')"
+
+_TYPES = {str: "LowCardinality(String)", int: "Int64", float: "Float64", bool: "Bool"}
+
+#: A name means the same in every table.
+_TYPES_BY_NAME = {
+    **dict.fromkeys(("ts", "started_at", "ended_at"), MICROSECONDS),
+    **dict.fromkeys(("subscriber", "call_id", "place", "reason"), "String"),
+    **dict.fromkeys(("qci", "qcis"), "UInt8"),
+    **dict.fromkeys(("pci", "neighbour_pci", "timing_advance"), "UInt16"),
+    **dict.fromkeys(("tac", "earfcn", "neighbour_arfcn", "handovers"), "UInt32"),
+    "minute": SECONDS,
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    #: The expression by which a roll-up gets it from its parent's row. Default: the column of that name.
+    value: str = ""
+    #: The function that merges the rows of one key.
+    merge: str = ""
+
+    @property
+    def sent_as(self) -> str:
+        """ClickHouse guesses the unit of a number given for a DateTime64, and is wrong for 1970."""
+        return f"{self.name}_us" if MICROSECONDS in self.type else self.name
+
+
+def columns_of(record: type[msgspec.Struct], summed: tuple[str, ...] = ()) -> tuple[Column, ...]:
+    return tuple(
+        Column(field.name, _type(field.name, field.type), merge="sum" if field.name in summed else "")
+        for field in msgspec.structs.fields(record)
+    )
+
+
+def _type(name: str, annotation: Any) -> str:
+    if get_origin(annotation) is tuple:
+        return f"Array({_type(name, get_args(annotation)[0])})"
+    if isinstance(annotation, UnionType):
+        (present,) = set(get_args(annotation)) - {NoneType}
+        return f"Nullable({_type(name, present)})"
+    return _TYPES_BY_NAME.get(name) or _TYPES[annotation]

@@ -1,0 +1,216 @@
+"""Reaches ClickHouse, embedded or on a server, and turns its errors into short messages."""
+
+import fcntl
+import logging
+import os
+import re
+import ssl
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote, urlsplit
+
+from pipeline.errors import CellwatchError, UsageError
+
+if TYPE_CHECKING:
+    from clickhouse_connect.driver import Client
+
+DEFAULT_FOLDER = "cellwatch-store"
+DEFAULT_DATABASE = "cellwatch"
+_LOCK_WAIT_S = 1.0
+_URL_FORM = "--clickhouse takes http(s)://user:password@host:port/database"
+
+
+class StoreError(CellwatchError):
+    """`name` is ClickHouse's, such as `UNKNOWN_TABLE`; it is empty when the server gave no answer."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class StoreBusy(CellwatchError):
+    """Another process holds the folder."""
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The embedded store. One process holds it at a time, and a process holds one at a time."""
+
+    path: Path
+    database: str = DEFAULT_DATABASE
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    @property
+    def data(self) -> Path:
+        return self.path / "clickhouse"
+
+    def connect(self, held: ExitStack, create: bool) -> "Client":
+        if not create and not self.data.is_dir():
+            raise no_store(self)
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not any(self.path.iterdir()):
+                self.path.chmod(0o700)
+            self.data.mkdir(mode=0o700, exist_ok=True)
+            self._lock(held)
+        except OSError as error:
+            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+            raise CellwatchError(f"{self}: the store cannot be opened: {cause}") from None
+
+        import clickhouse_connect
+
+        path = os.path.realpath(self.data)
+        if "?" in path or not path.isprintable():
+            # chDB takes `?` for the start of options. With `file:`, the link is passed on unresolved.
+            link = Path(held.enter_context(tempfile.TemporaryDirectory()), "store")
+            link.symlink_to(path)
+            path = f"file:{link}"
+        return clickhouse_connect.get_client(interface="chdb", path=path)
+
+    def _lock(self, held: ExitStack) -> None:
+        file = held.enter_context((self.data / "cellwatch.lock").open("a+"))
+        deadline = time.monotonic() + _LOCK_WAIT_S
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    file.seek(0)
+                    raise StoreBusy(
+                        f"{self}: the store is in use by process {file.read().strip()}. "
+                        "Wait for it to end, or share a server with --clickhouse."
+                    ) from None
+                time.sleep(0.05)
+        file.truncate(0)
+        print(os.getpid(), file=file, flush=True)
+
+
+@dataclass(frozen=True)
+class Server:
+    scheme: str
+    host: str
+    port: int
+    database: str
+    user: str
+    password: str = field(repr=False)
+    ca_file: Path | None = None
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.host}:{self.port}/{self.database}"
+
+    def connect(self, held: ExitStack, create: bool) -> "Client":
+        import clickhouse_connect
+
+        # Their warnings repeat what the error says.
+        for name in ("clickhouse_connect", "urllib3"):
+            logging.getLogger(name).addHandler(logging.NullHandler())
+        return clickhouse_connect.get_client(
+            interface=self.scheme,
+            host=self.host,
+            port=self.port,
+            username=self.user,
+            password=self.password,
+            ca_cert=str(self.ca_file) if self.ca_file else None,
+            # A session allows one query at a time, and threads share the client.
+            autogenerate_session_id=False,
+            client_name="cellwatch",
+        )
+
+
+Location = Folder | Server
+
+
+def no_store(location: Location) -> CellwatchError:
+    return CellwatchError(f"{location}: there is no store here. `cellwatch run` creates one.")
+
+
+def locate(folder: Path | str | None = None, url: str | None = None, ca_file: Path | None = None) -> Location:
+    """Where the store is: by the options, else by the environment, else in the default folder."""
+    if folder is not None and url is not None:
+        raise UsageError("give either --store or --clickhouse, not both")
+    if folder is None and url is None:
+        url = os.environ.get("CELLWATCH_CLICKHOUSE") or None
+    if url is not None:
+        return _server(url, ca_file)
+    folder = folder or os.environ.get("CELLWATCH_STORE") or DEFAULT_FOLDER
+    if re.match(r"https?:/", str(folder)):
+        raise UsageError("--store takes a folder; give a URL to --clickhouse")
+    return Folder(Path(os.path.expanduser(folder)))
+
+
+def _server(url: str, ca_file: Path | None) -> Server:
+    # No message quotes the URL, which may hold the password.
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise UsageError(f"{_URL_FORM}, with special characters percent-encoded") from None
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.query or parts.fragment:
+        raise UsageError(_URL_FORM)
+    database = parts.path.strip("/") or DEFAULT_DATABASE
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", database):
+        raise UsageError(f"{_URL_FORM}; a database name has letters, digits, _ and -")
+    if ca_file is not None:
+        try:
+            ssl.create_default_context(cafile=ca_file)
+        except OSError as error:
+            cause = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+            raise UsageError(f"{ca_file}: {cause}") from None
+    return Server(
+        scheme=parts.scheme,
+        host=f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname,
+        port=port or (8443 if parts.scheme == "https" else 8123),
+        database=database,
+        user=unquote(parts.username or "default"),
+        password=unquote(parts.password) if parts.password else _password(),
+        ca_file=ca_file,
+    )
+
+
+def _password() -> str:
+    if password := os.environ.get("CELLWATCH_CLICKHOUSE_PASSWORD"):
+        return password
+    if name := os.environ.get("CELLWATCH_CLICKHOUSE_PASSWORD_FILE"):
+        try:
+            return Path(name).read_text(encoding="utf-8-sig", errors="replace").rstrip("\r\n")
+        except OSError as error:
+            raise UsageError(f"{name}: the ClickHouse password cannot be read: {error.strerror}") from None
+    return ""
+
+
+@contextmanager
+def translated_errors(location: Location) -> Iterator[None]:
+    from clickhouse_connect.driver.exceptions import ClickHouseError, StreamFailureError
+    from urllib3.exceptions import HTTPError
+
+    try:
+        yield
+    except (ClickHouseError, StreamFailureError, HTTPError) as error:
+        raise _translate(location, str(error)) from None
+
+
+def _translate(location: Location, text: str) -> StoreError:
+    names = re.findall(r"\(([A-Z][A-Z0-9_]{3,})\)", text)
+    if "Exception: " not in text:
+        causes = re.findall(r"\[(?:Errno -?\d+|SSL[^\]]*)\] ([^'\"()]+)|(timed out|HTTP status \d+)", text)
+        cause = "".join(causes[-1]).strip() if causes else text[:300]
+        return StoreError(f"{location}: ClickHouse cannot be reached: {cause}")
+    message = text.rpartition("Exception: ")[2]
+    hint = re.search(r"Maybe you meant: .*?\]", message)
+    message = re.split(
+        r"\.? Expected one of: | [iI]n scope |: [wW]hile executing |\.? \([A-Z][A-Z0-9_]{3,}\)", message
+    )[0]
+    # ClickHouse quotes the query and the data, and any long number there may be an IMSI.
+    message = re.sub(r"\d{6,}", "<number>", " ".join(message.split()))[:400].rstrip(".")
+    if hint and hint[0] not in message:
+        message += ". " + re.sub(r"\d{6,}", "<number>", hint[0])
+    name = names[-1] if names else "UNKNOWN_ERROR"
+    return StoreError(f"ClickHouse: {message} ({name})", name)

@@ -1,0 +1,109 @@
+"""Statements and inserts on one ClickHouse database. Threads may share it."""
+
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, Self
+
+import msgspec
+
+from connectors.config.sections import Retention
+from connectors.store import ddl
+from connectors.store.connection import Location, StoreError, translated_errors
+from connectors.store.tables import FACTS, Table
+
+_encode_lines = msgspec.json.Encoder().encode_lines
+
+
+class Database:
+    def __init__(self, location: Location, create: bool) -> None:
+        self.location = location
+        with ExitStack() as held, translated_errors(location):
+            #: The clickhouse-connect client, for what the methods here do not offer.
+            self.client = location.connect(held, create)
+            held.callback(self.client.close)
+            zone = self.client.server_settings.get("session_timezone")
+            if zone and not zone.readonly:
+                self.client.set_client_setting("session_timezone", "UTC")
+            self.client.database = location.database
+            #: Empty until the store has been created.
+            self.facts = self._read_facts()
+            self._held = held.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def query(self, sql: str, parameters: Mapping[str, Any] | None = None) -> list[tuple[Any, ...]]:
+        """Rows, with times as UTC datetimes. `{name:Type}` in the SQL stands for a parameter."""
+        with translated_errors(self.location):
+            result = self.client.query(sql, dict(parameters or {}), query_tz="UTC", tz_mode="aware")
+            return [tuple(row) for row in result.result_rows]
+
+    def command(self, sql: str) -> None:
+        with translated_errors(self.location):
+            self.client.command(sql)
+
+    def insert(
+        self,
+        table: Table,
+        rows: Sequence[object],
+        shared: Sequence[int] = (),
+        load: int = 0,
+        loaded_at: int | None = None,
+        token: str | None = None,
+    ) -> None:
+        """Each row is a record or a tuple. `shared` gives the last columns, the same in every row."""
+        if not rows:
+            return
+        names = [column.sent_as for column in table.columns]
+        if table.retention:
+            names += ["load", "loaded_at"]
+            shared = [*shared, load, int(time.time()) if loaded_at is None else loaded_at]
+        block = _encode_lines(rows)
+        if shared:
+            # JSON has no raw newline inside a string, so this finds the end of each row and nothing else.
+            block = block.replace(b"]\n", f",{','.join(map(str, shared))}]\n".encode())
+        settings = {
+            # With no token, ClickHouse would drop a block that happens to equal an earlier one.
+            "insert_deduplication_token": token or uuid.uuid4().hex,
+            "deduplicate_blocks_in_dependent_materialized_views": 1,
+            "async_insert": 0,
+            "input_format_parallel_parsing": 0,
+        }
+        with translated_errors(self.location):
+            self.client.raw_insert(table.name, names, block, settings, "JSONCompactEachRow")
+
+    def create(self) -> None:
+        """Creates the database, unless an administrator has, and the table of facts."""
+        self.client.database = None
+        try:
+            name = self.location.database
+            if not self.query("SELECT 1 FROM system.databases WHERE name = {name:String}", {"name": name}):
+                self.command(ddl.create_database(name))
+        finally:
+            self.client.database = self.location.database
+        self.command(ddl.create_table(FACTS, Retention()))
+
+    def _read_facts(self) -> dict[str, str]:
+        self._facts_version = 0
+        try:
+            rows = self.query(f"SELECT name, value, version FROM {FACTS.name} ORDER BY version")
+        except StoreError as error:
+            if error.name in ("UNKNOWN_DATABASE", "UNKNOWN_TABLE"):
+                return {}
+            raise
+        self._facts_version = rows[-1][2] if rows else 0
+        return {name: value for name, value, _ in rows}
+
+    def set_fact(self, name: str, value: str) -> None:
+        if self.facts.get(name) != value:
+            self._facts_version = max(self._facts_version + 1, time.time_ns())
+            self.insert(FACTS, [(name, value, self._facts_version)])
+            self.facts[name] = value

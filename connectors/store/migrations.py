@@ -1,0 +1,59 @@
+"""Brings a store to this release's format. Every step can be repeated after a kill."""
+
+from collections.abc import Callable
+from hashlib import sha256
+
+import msgspec
+
+from connectors.config.sections import Retention
+from connectors.store import ddl, tables
+from connectors.store.database import Database
+from connectors.store.views import views
+from pipeline.errors import CellwatchError
+
+
+def create_tables(database: Database) -> None:
+    retention = retention_of(database)
+    for table in tables.TABLES:
+        database.command(ddl.create_table(table, retention))
+
+
+#: Step n leads to format n. A change to a table needs a new step; a change to a view does not.
+#: The first step builds today's tables, so a later one must accept finding its work done.
+STEPS: list[Callable[[Database], None]] = [create_tables]
+
+
+def retention_of(database: Database) -> Retention:
+    return msgspec.json.decode(database.facts.get("retention", "{}"), type=Retention)
+
+
+def migrate(database: Database, retention: Retention | None) -> None:
+    """`retention` is that of a new store."""
+    if not database.facts:
+        database.create()
+    found = int(database.facts.get("format", 0))
+    if found > len(STEPS):
+        raise CellwatchError(
+            f"{database.location}: the store has format {found}, from a newer cellwatch. "
+            f"This release reads formats up to {len(STEPS)}; upgrade it."
+        )
+    if "retention" not in database.facts:
+        database.set_fact("retention", msgspec.json.encode(retention or Retention()).decode())
+    for version, step in enumerate(STEPS[found:], found + 1):
+        step(database)
+        database.set_fact("format", str(version))
+    _refresh_views(database)
+
+
+def _refresh_views(database: Database) -> None:
+    roll_ups = [table for table in tables.TABLES if table.parent]
+    statements = [ddl.create_filler(table) for table in roll_ups]
+    statements += [ddl.replace_view(name, query) for name, query in views().items()]
+    digest = sha256("\n".join(statements).encode()).hexdigest()
+    if database.facts.get("views") == digest:
+        return
+    if "views" in database.facts:
+        statements += [ddl.change_filler(table) for table in roll_ups]
+    for statement in statements:
+        database.command(statement)
+    database.set_fact("views", digest)

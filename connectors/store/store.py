@@ -1,0 +1,122 @@
+"""The store as the jobs see it: results in, retention and inventory kept in step with the configuration."""
+
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+
+import msgspec
+
+from connectors.config.cells import CellInfo
+from connectors.config.sections import Retention
+from connectors.store import ddl, tables
+from connectors.store.connection import StoreError, locate, no_store
+from connectors.store.database import Database
+from connectors.store.migrations import STEPS, migrate, retention_of
+from pipeline.records import Results
+
+
+class Store(Database):
+    def write(
+        self,
+        results: Results,
+        load: int = 0,
+        token: str | None = None,
+        loaded_at: int | None = None,
+        origin: int = 0,
+    ) -> None:
+        """Adds the rows, table by table.
+
+        A write that is repeated with the same results, `token` and `loaded_at` (seconds since 1970) adds
+        only what the first did not. The time matters because tokens are remembered per day of loading.
+        """
+        for name, table in tables.RESULTS.items():
+            shared = [origin] if table is tables.REJECTS else []
+            self.insert(table, getattr(results, name), shared, load, loaded_at, token)
+
+    @property
+    def retention(self) -> Retention:
+        return retention_of(self)
+
+    def set_retention(self, retention: Retention) -> None:
+        if retention == self.retention and not self.facts.get("changing_retention"):
+            return
+        self.set_fact("changing_retention", "yes")
+        engines = dict(
+            self.query("SELECT name, engine_full FROM system.tables WHERE database = currentDatabase()")
+        )
+        for table in tables.TABLES:
+            days = ddl.days_kept(table, retention)
+            if days or " TTL " in engines[table.name]:
+                self.command(ddl.change_retention(table, days))
+        self.set_fact("retention", msgspec.json.encode(retention).decode())
+        self.set_fact("changing_retention", "")
+
+    def expire(self) -> None:
+        """Deletes what is due. ClickHouse does so in the background, but a short run ends before that."""
+        self.set_retention(self.retention)
+        oldest = self.query(
+            "SELECT table, partition_id, today() - toDate(min(min_time), 'UTC') FROM system.parts "
+            "WHERE database = currentDatabase() AND active AND rows > 0 GROUP BY table, partition_id"
+        )
+        for table in tables.TABLES:
+            days = ddl.days_kept(table, self.retention)
+            for name, partition, age in oldest:
+                if name == table.name and 0 < days < age:
+                    self.command(ddl.delete(table, f"{ddl.expiry(days)} <= today()", partition))
+
+    def set_cells(self, cells: Sequence[CellInfo]) -> None:
+        """Replaces the inventory. An empty one changes nothing."""
+        rows = [msgspec.structs.astuple(cell) for cell in cells]
+        digest = sha256(msgspec.json.encode(rows)).hexdigest()
+        if not rows or self.facts.get("cells") == digest:
+            return
+        self.set_fact("cells", "")
+        ((latest,),) = self.query(f"SELECT max(version) FROM {tables.CELLS.name}")
+        self.insert(tables.CELLS, rows, [latest + 1])
+        if latest:
+            self.command(ddl.delete(tables.CELLS, f"version <= {latest}"))
+        self.set_fact("cells", digest)
+
+    def delete_loads(self, loads: Sequence[int], erase: bool = True) -> None:
+        """Deletes their rows, and last the ids by which their input is recognised."""
+        condition = f"load IN ({ddl.listed(loads)})"
+        having_loads = [table for table in tables.TABLES if table.retention]
+        places = self.query(
+            " UNION ALL ".join(
+                f"SELECT DISTINCT {index}, _partition_id FROM {table.name} WHERE {condition}"
+                for index, table in enumerate(having_loads)
+            )
+        )
+        for index, partition in sorted(places):
+            self.command(ddl.delete(having_loads[index], condition, partition, erase))
+
+
+def open_store(
+    folder: Path | str | None = None,
+    url: str | None = None,
+    ca_file: Path | None = None,
+    *,
+    create: bool = True,
+    retention: Retention | None = None,
+) -> Store:
+    """Opens and migrates the store that the options --store, --clickhouse and --clickhouse-ca name.
+
+    Without `retention` it keeps the one it has.
+    """
+    store = Store(locate(folder, url, ca_file), create)
+    try:
+        if not create and not store.facts:
+            raise no_store(store.location)
+        try:
+            migrate(store, retention)
+        except StoreError as error:
+            # A user who may only read makes do with the views of the release that last wrote.
+            may_only_read = error.name in ("READONLY", "ACCESS_DENIED")
+            if create or not may_only_read or store.facts.get("format") != str(len(STEPS)):
+                raise
+        if retention is not None:
+            store.set_retention(retention)
+    except BaseException:
+        store.close()
+        raise
+    return store

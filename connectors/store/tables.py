@@ -1,0 +1,221 @@
+"""The stored tables. Users read the views of views.py; ddl.py turns both into SQL."""
+
+from dataclasses import dataclass, replace
+
+from connectors.config.cells import CellInfo
+from connectors.store.columns import SECONDS, Column, columns_of
+from pipeline import records
+
+#: The retention of what the ledger knows about rows: as long as any of them.
+LONGEST = "longest"
+
+#: Each delay bin is 4 % wider than the last, so a quantile is within 2 %.
+DELAY_BIN_RATIO = 1.04
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: tuple[Column, ...]
+    #: The start of the sort key. A table that sums adds the rest of its grain.
+    order: tuple[str, ...]
+    #: A field of `Retention`, or LONGEST. Such a table also has the columns `load` and `loaded_at`.
+    retention: str = ""
+    #: Columns looked up by value though they do not lead the sort key.
+    lookups: tuple[str, ...] = ()
+    #: A roll-up is filled by a materialised view over `parent`, a table name followed by any clauses.
+    parent: str = ""
+
+    @property
+    def sums(self) -> bool:
+        return any(column.merge for column in self.columns)
+
+    def pick(self, *names: str) -> tuple[Column, ...]:
+        by_name = {column.name: column for column in self.columns}
+        return tuple(by_name[name] for name in names)
+
+    def without(self, *names: str) -> tuple[Column, ...]:
+        return tuple(column for column in self.columns if column.name not in names)
+
+
+def _period(name: str, time: str) -> Column:
+    return Column(name, SECONDS, f"toStartOf{name.title()}({time})")
+
+
+def _roll_up(parent: Table, period: str, *order: str) -> Table:
+    suffix = {"hour": "hourly", "day": "daily"}[period]
+    columns = (_period(period, "minute"), *parent.without("minute", "source"))
+    return Table(f"{parent.name}_{suffix}", columns, order, f"{period}s", parent=parent.name)
+
+
+_RATIO = ("numerator", "denominator")
+
+# The keys start with the hour, so that a time range is a few stretches of the table, and within each
+# stretch one KPI, cell or subscriber is a few granules.
+MESSAGES = Table(
+    "stored_messages",
+    columns_of(records.Message),
+    ("toStartOfHour(ts)", "subscriber", "ts"),
+    "messages",
+    lookups=("call_id",),
+)
+PROCEDURES = Table(
+    "stored_procedures",
+    columns_of(records.Procedure),
+    ("toStartOfHour(started_at)", "procedure", "cell", "started_at"),
+    "procedures",
+    lookups=("subscriber", "call_id"),
+)
+CALLS = Table(
+    "stored_calls",
+    columns_of(records.Call),
+    ("toStartOfHour(started_at)", "cell", "started_at"),
+    "procedures",
+    lookups=("subscriber", "call_id"),
+)
+KPIS = Table(
+    "stored_kpis", columns_of(records.Counter, _RATIO), ("toStartOfHour(minute)", "kpi", "cell"), "minutes"
+)
+HANDSET_KPIS = Table(
+    "stored_handset_kpis",
+    columns_of(records.HandsetCounter, _RATIO),
+    ("toStartOfHour(minute)", "kpi", "handset"),
+    "minutes",
+)
+CAUSES = Table(
+    "stored_causes",
+    columns_of(records.CauseCounter, ("failures",)),
+    ("toStartOfHour(minute)", "cell"),
+    "minutes",
+)
+QUALITY = Table("stored_quality", columns_of(records.Quality, ("count",)), ("minute",), "minutes")
+SAMPLES = Table("stored_samples", columns_of(records.Sample), ("toStartOfHour(ts)", "cell", "ts"), "samples")
+#: `origin` stands for the content of the input, by which `run` knows its rejects under another name.
+REJECTS = Table(
+    "stored_rejects", (*columns_of(records.Reject), Column("origin", "UInt64")), ("origin",), "procedures"
+)
+
+#: The table of each list in `Results`.
+RESULTS = {
+    "messages": MESSAGES,
+    "procedures": PROCEDURES,
+    "calls": CALLS,
+    "counters": KPIS,
+    "handset_counters": HANDSET_KPIS,
+    "causes": CAUSES,
+    "quality": QUALITY,
+    "samples": SAMPLES,
+    "rejects": REJECTS,
+}
+
+KPIS_HOURLY = _roll_up(KPIS, "hour", "kpi", "hour", "cell")
+KPIS_DAILY = _roll_up(KPIS, "day", "kpi", "day", "cell")
+HANDSET_KPIS_HOURLY = _roll_up(HANDSET_KPIS, "hour", "kpi", "hour")
+CAUSES_HOURLY = _roll_up(CAUSES, "hour", "hour", "cell")
+CAUSES_DAILY = _roll_up(CAUSES, "day", "day", "cell")
+NETWORK_KPIS = Table(
+    "stored_network_kpis",
+    KPIS.without("source", "cell", "enb", "tac"),
+    ("kpi", "minute"),
+    "minutes",
+    parent=KPIS.name,
+)
+NETWORK_CAUSES = Table(
+    "stored_network_causes", CAUSES.without("source", "cell"), ("minute",), "minutes", parent=CAUSES.name
+)
+ACTIVE_CELLS = Table(
+    "stored_active_cells",
+    (*KPIS.pick("cell"), Column("last_minute", SECONDS, "minute", "max")),
+    ("cell",),
+    "days",
+    parent=f"{KPIS.name} WHERE cell != ''",
+)
+HANDOVERS_HOURLY = Table(
+    "stored_handovers_hourly",
+    (
+        _period("hour", "started_at"),
+        *PROCEDURES.pick("rat", "procedure", "handover_type", "cell", "source_cell", "target_cell"),
+        *PROCEDURES.pick("imsi_group", "outcome"),
+        Column("attempts", "Int64", "toInt64(1)", "sum"),
+    ),
+    ("hour", "procedure", "cell"),
+    "hours",
+    parent=f"{PROCEDURES.name} WHERE procedure LIKE '%\\\\_ho\\\\_%' OR procedure = 'path_switch'",
+)
+
+#: Gives a row of PROCEDURES for each delay it measured, with `measure` (the column's name) and `delay_ms`.
+MEASURED_DELAYS = (
+    f"{PROCEDURES.name} ARRAY JOIN ['duration_ms', 'status_transfer_ms'] AS measure, "
+    "[if(outcome = 'success', duration_ms, NULL), status_transfer_ms] AS delay_ms WHERE delay_ms IS NOT NULL"
+)
+_BIN = f"if(delay_ms > 0, pow({DELAY_BIN_RATIO}, round(log(delay_ms) / log({DELAY_BIN_RATIO}))), 0)"
+
+# A histogram adds up exactly in any order, which a sampling sketch does not.
+DELAYS_HOURLY = Table(
+    "stored_delays_hourly",
+    (
+        _period("hour", "started_at"),
+        *PROCEDURES.pick("rat", "procedure", "cell"),
+        Column("measure", "LowCardinality(String)"),
+        Column(
+            "histogram",
+            "Tuple(Array(Int64), Array(UInt64))",
+            f"([toInt64(round(assumeNotNull({_BIN}) * 1000))], [toUInt64(1)])",
+            "sumMap",
+        ),
+    ),
+    ("procedure", "hour", "cell"),
+    "hours",
+    parent=MEASURED_DELAYS,
+)
+NETWORK_DELAYS_HOURLY = replace(
+    DELAYS_HOURLY,
+    name="stored_network_delays_hourly",
+    columns=(*DELAYS_HOURLY.without("cell"), *PROCEDURES.pick("imsi_group")),
+    order=("procedure", "hour"),
+)
+
+#: Facts about the store. The row with the highest `version` of a name holds.
+FACTS = Table(
+    "store_facts",
+    (Column("name", "String"), Column("value", "String"), Column("version", "UInt64")),
+    ("name",),
+)
+#: The inventory. The rows with the highest `version` hold.
+CELLS = Table("stored_cells", (*columns_of(CellInfo), Column("version", "UInt64")), ("version", "cell"))
+
+#: The history of each load: `entry` is a `Load` as JSON, and the row with the highest `step` holds.
+LOADS = Table(
+    "ledger_loads", (Column("load", "UInt64"), Column("step", "UInt8"), Column("entry", "String")), ("load",)
+)
+SEEN = Table(
+    "ledger_seen",
+    (Column("time_us", "Int64 CODEC(Delta, ZSTD)"), Column("id", "UInt64")),
+    ("time_us",),
+    LONGEST,
+)
+#: Where a recording stopped. `content` is in Base64.
+STATES = Table(
+    "ledger_states", (Column("part", "String"), Column("content", "String")), ("load", "part"), "procedures"
+)
+
+#: Parents stand before their roll-ups, and SEEN after every other table that has loads.
+TABLES = (
+    FACTS,
+    CELLS,
+    LOADS,
+    *RESULTS.values(),
+    KPIS_HOURLY,
+    KPIS_DAILY,
+    HANDSET_KPIS_HOURLY,
+    CAUSES_HOURLY,
+    CAUSES_DAILY,
+    NETWORK_KPIS,
+    NETWORK_CAUSES,
+    ACTIVE_CELLS,
+    HANDOVERS_HOURLY,
+    DELAYS_HOURLY,
+    NETWORK_DELAYS_HOURLY,
+    STATES,
+    SEEN,
+)
