@@ -1,0 +1,218 @@
+"""The KPIs. Each is a sum of terms over a sum of terms, so it rolls up by adding.
+
+Equation numbers are those of Kreher and Gaenger, "LTE Signaling, Troubleshooting and Optimization".
+"""
+
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from pipeline.catalogue.procedures import (
+    ABNORMAL_RELEASE_REQUEST,
+    CONNECTED_TIME,
+    DEFINITIONS,
+    ERAB_END,
+    Definition,
+)
+from pipeline.records import CANCELLED, FAILURE, SUCCESS, TIMEOUT, UNKNOWN, Procedure
+
+KNOWN = (SUCCESS, FAILURE, TIMEOUT, CANCELLED)
+
+
+class Term(Struct, frozen=True):
+    """Each row of the procedure with one of these outcomes adds `weight`."""
+
+    procedure: str
+    outcomes: tuple[str, ...] = KNOWN
+    weight: int | Callable[[Procedure], int] = 1
+
+
+class Kpi(Struct, frozen=True, kw_only=True):
+    """Its value is `scale` * sum(numerator) / sum(denominator)."""
+
+    name: str
+    title: str
+    #: `accessibility`, `retainability`, `mobility`, `session`, `interface` or `book`.
+    family: str
+    #: The procedure whose rows and failure causes explain it.
+    procedure: str
+    numerator: tuple[Term, ...]
+    denominator: tuple[Term, ...]
+    higher_is_better: bool
+    formula: str
+    trigger: str
+    counter: str = ""
+    difference: str = ""
+    unit: str = "%"
+    scale: int = 100
+
+
+def _success_ratio(procedure: Definition) -> Kpi:
+    return Kpi(
+        name=f"{procedure.name}_success",
+        title=procedure.title,
+        family=procedure.family,
+        procedure=procedure.name,
+        numerator=(Term(procedure.name, (SUCCESS,)),),
+        denominator=(Term(procedure.name),),
+        higher_is_better=True,
+        formula="successes / attempts with a known outcome",
+        trigger=f"Attempt: {procedure.attempt}. Success: {procedure.success}. Failure: {procedure.failure}.",
+        counter=procedure.counter,
+        difference=procedure.difference,
+    )
+
+
+def _book_failure_ratio(
+    equation: str, name: str, title: str, procedure: str, failure: str, request: str
+) -> Kpi:
+    return Kpi(
+        name=f"book_{name}_failure",
+        title=f"{title} failure ({equation})",
+        family="book",
+        procedure=procedure,
+        numerator=(Term(procedure, (FAILURE,), _was_answered),),
+        denominator=(Term(procedure),),
+        higher_is_better=False,
+        formula=f"{failure} / {request}",
+        trigger=f"Attempt: {request}. Failure: {failure}.",
+        difference=f"Timeouts and cancellations are not failures here, "
+        f"so it is not 100 % less `{procedure}_success`.",
+    )
+
+
+def _was_answered(row: Procedure) -> int:
+    """An attempt that a release cut short has no duration."""
+    return row.duration_ms is not None
+
+
+def _had_status_transfer(row: Procedure) -> int:
+    return row.status_transfer_ms is not None
+
+
+def _milliseconds(row: Procedure) -> int:
+    return int(row.duration_ms or 0)
+
+
+_DROPS = Term("context_release", (FAILURE,))
+
+_RETAINABILITY = (
+    Kpi(
+        name="call_drop",
+        title="Call drop",
+        family="retainability",
+        procedure="context_release",
+        numerator=(_DROPS,),
+        denominator=(Term("context_release"),),
+        higher_is_better=False,
+        formula="drops / (drops + normal releases)",
+        trigger="Counted where and when an established context ends, except by handover. A drop has a cause "
+        "that is not configured as normal: the Release Request's, else the Command's. A Reset always drops.",
+        counter="UECNTX.RelReq.Cause (releases that the eNB asks for)",
+        difference="Includes releases that the MME starts. Unlike equation 4.8, it divides by contexts that "
+        "ended, so it allows for X2 arrivals and stays within 0 to 100 % in every minute.",
+    ),
+    Kpi(
+        name="erab_drop",
+        title="E-RAB drop",
+        family="retainability",
+        procedure="context_release",
+        numerator=(Term(ERAB_END, (FAILURE,)),),
+        denominator=(Term(ERAB_END),),
+        higher_is_better=False,
+        formula="E-RABs ended abnormally / E-RABs ended; by QCI, this is the drop ratio per service",
+        trigger="An established E-RAB ends by E-RAB Release Command or Indication, in a Path Switch Request "
+        "Acknowledge, or with its context. Leaving by handover is no end.",
+        counter="ERAB.RelActNbr.QCI",
+        difference="TS 32.425 counts only E-RABs with data in a buffer, which signalling cannot see. "
+        "Ours counts all.",
+    ),
+    Kpi(
+        name="drops_per_connected_hour",
+        title="Drops per connected hour",
+        family="retainability",
+        procedure="context_release",
+        numerator=(_DROPS,),
+        denominator=(Term(CONNECTED_TIME, weight=_milliseconds),),
+        higher_is_better=False,
+        formula="3,600,000 * drops / connected milliseconds",
+        trigger="A context is connected from its establishment or arrival to its release or departure. Its "
+        "time counts in the minutes it covered, but is written only when it ends.",
+        counter="ERAB.RelActNbr.QCI / ERAB.SessionTimeUE",
+        difference="Not the retainability of TS 32.450, which divides by the time with data in a buffer. "
+        "Connected time includes the inactivity timer, so ours is lower.",
+        unit="/h",
+        scale=3_600_000,
+    ),
+)
+
+_BOOK = (
+    Kpi(
+        name="book_call_drop",
+        title="Call drop (4.8)",
+        family="book",
+        procedure="context_release",
+        numerator=(Term(ABNORMAL_RELEASE_REQUEST),),
+        denominator=(
+            Term("initial_context_setup", (SUCCESS,)),
+            Term("s1_ho_in_execution", (SUCCESS,)),
+            Term("s1_ho_out_execution", (SUCCESS,), -1),
+        ),
+        higher_is_better=False,
+        formula="abnormal Release Requests / (contexts set up + Handover Notifies "
+        "- releases for successful handover)",
+        trigger="A Release Request with a cause that is not configured as normal, established or not.",
+        difference="It leaves out X2 arrivals, and over a short period it can exceed 100 % or divide by zero "
+        "or less. Prefer `call_drop`.",
+    ),
+    _book_failure_ratio(
+        "4.10",
+        "x2_ho_preparation",
+        "X2 handover preparation",
+        "x2_ho_out_preparation",
+        "X2 Handover Preparation Failure",
+        "X2 Handover Request",
+    ),
+    _book_failure_ratio(
+        "4.11",
+        "s1_ho_out_preparation",
+        "S1 outgoing handover preparation",
+        "s1_ho_out_preparation",
+        "Handover Preparation Failure",
+        "Handover Required",
+    ),
+    _book_failure_ratio(
+        "4.12",
+        "s1_ho_in_preparation",
+        "S1 incoming handover preparation",
+        "s1_ho_in_preparation",
+        "Handover Failure",
+        "Handover Request",
+    ),
+    Kpi(
+        name="book_x2_ho_execution",
+        title="X2 handover execution (4.13)",
+        family="book",
+        procedure="x2_ho_out_execution",
+        numerator=(Term("x2_ho_out_execution", (*KNOWN, UNKNOWN), _had_status_transfer),),
+        denominator=(
+            Term("x2_ho_out_execution"),
+            Term("x2_ho_out_execution", (UNKNOWN,), _had_status_transfer),
+        ),
+        higher_is_better=True,
+        formula="SN Status Transfer / X2 Handover Request Acknowledge",
+        trigger="Attempt: X2 Handover Request Acknowledge. Success: SN Status Transfer.",
+        difference="The source sends SN Status Transfer before the UE arrives, and not at all without an "
+        "acknowledged-mode bearer. Prefer `x2_ho_out_execution_success`.",
+    ),
+    _book_failure_ratio(
+        "4.14",
+        "path_switch",
+        "Path switch",
+        "path_switch",
+        "Path Switch Request Failure",
+        "Path Switch Request",
+    ),
+)
+
+KPIS = (*map(_success_ratio, DEFINITIONS), *_RETAINABILITY, *_BOOK)

@@ -1,0 +1,343 @@
+"""Every procedure that the correlator writes rows for."""
+
+from msgspec import Struct
+
+
+class Definition(Struct, frozen=True):
+    name: str
+    title: str
+    family: str
+    #: The messages that start it, and that end it in success or in failure.
+    attempt: str
+    success: str
+    failure: str
+    #: The nearest TS 32.425 counters, and how our success ratio departs from them.
+    counter: str = ""
+    difference: str = ""
+
+
+_PER_CELL_PAIR = "One row carries both cells, so the ratio is also available by cell pair."
+
+DEFINITIONS = (
+    Definition(
+        "s1_connection",
+        "S1 connection",
+        "accessibility",
+        "Initial UE Message",
+        "the MME's first message on the connection, whatever it says",
+        "none but a timeout",
+        "S1SIG.ConnEstabSucc / S1SIG.ConnEstabAtt",
+    ),
+    Definition(
+        "attach",
+        "Attach",
+        "accessibility",
+        "Attach Request",
+        "Attach Accept; one inside Initial Context Setup Request needs the Response or Attach Complete",
+        "Attach Reject, Authentication Reject, Initial Context Setup Failure",
+        difference="An MME counts an attach when it sends the accept. Ours fails if the context then does "
+        "not come up. A ciphered answer followed by a release with no context fails with `emm:ciphered`.",
+    ),
+    Definition(
+        "tau",
+        "Tracking area update",
+        "accessibility",
+        "Tracking Area Update Request",
+        "Tracking Area Update Accept, confirmed as for attach",
+        "Tracking Area Update Reject, Authentication Reject, Initial Context Setup Failure",
+        difference="Where NAS is ciphered, most accepts are `unknown` while many rejects are readable, so "
+        "the ratio is too low. Read it beside the number of unknown outcomes.",
+    ),
+    Definition(
+        "service_request",
+        "Service request",
+        "accessibility",
+        "Service Request, Extended or Control Plane Service Request",
+        "Initial Context Setup Response; Service Accept; if connected, UE Context Modification Response",
+        "Service Reject, Authentication Reject, Initial Context Setup Failure",
+    ),
+    Definition(
+        "paging",
+        "Paging",
+        "accessibility",
+        "the first Paging of a UE, to any eNB",
+        "Initial UE Message from that UE",
+        "none but a timeout, which runs from the last repeat",
+        difference="Counts in the cell where the UE was last seen, or in no cell if it never was. "
+        "`target_cell` is the cell that answered.",
+    ),
+    Definition(
+        "authentication",
+        "Authentication",
+        "accessibility",
+        "Authentication Request",
+        "Authentication Response that the network does not reject",
+        "Authentication Failure, Authentication Reject",
+        difference="A resynchronisation (`emm:21`) is one failure, and the repeated request a new attempt.",
+    ),
+    Definition(
+        "security_mode",
+        "NAS security mode",
+        "accessibility",
+        "Security Mode Command",
+        "Security Mode Complete",
+        "Security Mode Reject",
+    ),
+    Definition(
+        "initial_context_setup",
+        "Initial context setup",
+        "accessibility",
+        "Initial Context Setup Request",
+        "Initial Context Setup Response",
+        "Initial Context Setup Failure",
+    ),
+    Definition(
+        "erab_initial_setup",
+        "Initial E-RAB setup",
+        "accessibility",
+        "each E-RAB in Initial Context Setup Request",
+        "listed as set up in the Response",
+        "listed as failed; Initial Context Setup Failure",
+        "ERAB.EstabInitSuccNbr.QCI / ERAB.EstabInitAttNbr.QCI",
+    ),
+    Definition(
+        "erab_setup",
+        "Additional E-RAB setup",
+        "accessibility",
+        "each E-RAB in E-RAB Setup Request",
+        "listed as set up in the Response",
+        "listed as failed",
+        "ERAB.EstabAddSuccNbr.QCI / ERAB.EstabAddAttNbr.QCI",
+    ),
+    Definition(
+        "pdn_connectivity",
+        "PDN connectivity",
+        "accessibility",
+        "PDN Connectivity Request",
+        "Activate Default EPS Bearer Context Request",
+        "PDN Connectivity Reject; the failure of the attach that carried it",
+    ),
+    Definition(
+        "default_bearer",
+        "Default bearer activation",
+        "accessibility",
+        "Activate Default EPS Bearer Context Request",
+        "its Accept",
+        "its Reject; the failure of its E-RAB",
+    ),
+    Definition(
+        "dedicated_bearer",
+        "Dedicated bearer activation",
+        "accessibility",
+        "Activate Dedicated EPS Bearer Context Request",
+        "its Accept",
+        "its Reject; the failure of its E-RAB",
+    ),
+    Definition(
+        "context_release",
+        "Normal context release",
+        "retainability",
+        "the end of an established context, except by handover",
+        "a normal cause in the Release Request or, without one, in the Command",
+        "any other cause; Reset; Error Indication for an unknown UE id",
+        difference="The complement of `call_drop`.",
+    ),
+    Definition(
+        "x2_ho_out_preparation",
+        "X2 handover preparation, outgoing",
+        "mobility",
+        "X2 Handover Request",
+        "Handover Request Acknowledge",
+        "Handover Preparation Failure; `cancelled` by Handover Cancel",
+        "HO.InterEnbOutPrepAtt (attempts)",
+        "TS 32.425 adds X2 and S1 together. " + _PER_CELL_PAIR,
+    ),
+    Definition(
+        "x2_ho_out_execution",
+        "X2 handover execution, outgoing",
+        "mobility",
+        "X2 Handover Request Acknowledge",
+        "X2 UE Context Release",
+        "an abnormal release at the source; `cancelled` by Handover Cancel",
+        "HO.InterEnbOutSucc / HO.InterEnbOutAtt",
+        "TS 32.425 counts the attempt at the RRC reconfiguration, and adds X2 and S1 together.",
+    ),
+    Definition(
+        "x2_ho_in_preparation",
+        "X2 handover preparation, incoming",
+        "mobility",
+        "X2 Handover Request",
+        "Handover Request Acknowledge",
+        "Handover Preparation Failure; `cancelled` by Handover Cancel",
+        difference="The outgoing attempt again, counted in the target cell.",
+    ),
+    Definition(
+        "x2_ho_in_execution",
+        "X2 handover execution, incoming",
+        "mobility",
+        "X2 Handover Request Acknowledge",
+        "X2 UE Context Release",
+        "an abnormal release at the source; `cancelled` by Handover Cancel",
+        difference="The outgoing attempt again, counted in the target cell.",
+    ),
+    Definition(
+        "path_switch",
+        "Path switch",
+        "mobility",
+        "Path Switch Request",
+        "Path Switch Request Acknowledge",
+        "Path Switch Request Failure",
+        difference="Counts in the target cell.",
+    ),
+    Definition(
+        "s1_ho_out_preparation",
+        "S1 handover preparation, outgoing",
+        "mobility",
+        "Handover Required",
+        "Handover Command",
+        "Handover Preparation Failure; `cancelled` by Handover Cancel",
+        "HO.InterEnbOutPrepAtt (attempts)",
+        "Includes handovers to other radio technologies; `handover_type` tells them apart.",
+    ),
+    Definition(
+        "s1_ho_out_execution",
+        "S1 handover execution, outgoing",
+        "mobility",
+        "Handover Command",
+        "Release Command with the cause `successful-handover`",
+        "an abnormal release; `cancelled` by Handover Cancel",
+        "HO.InterEnbOutSucc / HO.InterEnbOutAtt (within LTE)",
+        "This is equation 4.15. A source that is never released gives a timeout, but no drop.",
+    ),
+    Definition(
+        "s1_ho_in_preparation",
+        "S1 handover preparation, incoming",
+        "mobility",
+        "Handover Request",
+        "Handover Request Acknowledge",
+        "Handover Failure; `cancelled` by the source",
+    ),
+    Definition(
+        "s1_ho_in_execution",
+        "S1 handover execution, incoming",
+        "mobility",
+        "Handover Request Acknowledge",
+        "Handover Notify",
+        "an abnormal release of the prepared context; `cancelled` by the source",
+        difference="This is equation 4.16.",
+    ),
+    Definition(
+        "context_modification",
+        "Context modification",
+        "session",
+        "UE Context Modification Request",
+        "its Response",
+        "its Failure",
+    ),
+    Definition(
+        "erab_modify",
+        "E-RAB modification",
+        "session",
+        "each E-RAB in E-RAB Modify Request",
+        "listed as modified in the Response",
+        "listed as failed",
+        "ERAB.ModQoSSuccNbr.QCI / ERAB.ModQoSAttNbr.QCI",
+    ),
+    Definition(
+        "erab_release",
+        "E-RAB release",
+        "session",
+        "each E-RAB in E-RAB Release Command or Indication",
+        "listed as released in the Response; indicated with a normal cause",
+        "listed as failed; indicated with any other cause",
+        "ERAB.RelSuccNbr.QCI / ERAB.RelAttNbr.QCI",
+        "Also has the releases that the eNB indicates on its own.",
+    ),
+    Definition(
+        "bearer_modification",
+        "Bearer modification",
+        "session",
+        "Modify EPS Bearer Context Request",
+        "its Accept",
+        "its Reject; the failure of its E-RAB",
+    ),
+    Definition(
+        "bearer_deactivation",
+        "Bearer deactivation",
+        "session",
+        "Deactivate EPS Bearer Context Request",
+        "its Accept",
+        "none but a timeout",
+    ),
+    Definition(
+        "bearer_resource_allocation",
+        "Bearer resource allocation",
+        "session",
+        "Bearer Resource Allocation Request",
+        "the network's request to activate or modify a bearer, in the same transaction",
+        "its Reject",
+    ),
+    Definition(
+        "bearer_resource_modification",
+        "Bearer resource modification",
+        "session",
+        "Bearer Resource Modification Request",
+        "the network's request to activate, modify or deactivate a bearer, in the same transaction",
+        "its Reject",
+    ),
+    Definition(
+        "pdn_disconnect",
+        "PDN disconnect",
+        "session",
+        "PDN Disconnect Request",
+        "Deactivate EPS Bearer Context Request in the same transaction",
+        "its Reject",
+    ),
+    Definition(
+        "guti_reallocation",
+        "GUTI reallocation",
+        "session",
+        "GUTI Reallocation Command",
+        "GUTI Reallocation Complete",
+        "none but a timeout",
+    ),
+    Definition(
+        "detach",
+        "Detach",
+        "session",
+        "Detach Request, from either side",
+        "Detach Accept; a release with the cause `detach`; at once for a switch-off",
+        "none but a timeout",
+    ),
+    Definition(
+        "s1_setup",
+        "S1 setup",
+        "interface",
+        "S1 Setup Request",
+        "S1 Setup Response",
+        "S1 Setup Failure; Error Indication",
+        difference="Counts for the eNB, in no cell.",
+    ),
+    Definition(
+        "x2_setup",
+        "X2 setup",
+        "interface",
+        "X2 Setup Request",
+        "X2 Setup Response",
+        "X2 Setup Failure",
+        difference="Counts for the eNB that asks, in no cell.",
+    ),
+)
+
+PROCEDURES = {definition.name: definition.title for definition in DEFINITIONS}
+
+#: Seconds, for procedures whose timer is not the default one. An MME repeats a page after 2 to 6 s.
+TIMERS: dict[str, float] = {"paging": 10}
+
+# Facts that the correlator writes like procedures, which are counted but not stored as rows.
+#: A stretch of one minute at most that a context was established, in `duration_ms`.
+CONNECTED_TIME = "connected_time"
+#: The end of an established E-RAB, alone or with its context.
+ERAB_END = "erab_end"
+ABNORMAL_RELEASE_REQUEST = "abnormal_release_request"
+TALLIES = frozenset({CONNECTED_TIME, ERAB_END, ABNORMAL_RELEASE_REQUEST})

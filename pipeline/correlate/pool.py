@@ -1,0 +1,178 @@
+"""The state of one MME pool, and the few operations that every call flow is written in."""
+
+from collections import Counter
+from functools import lru_cache
+from heapq import heappush
+from itertools import chain
+
+from pipeline.catalogue.procedures import TIMERS
+from pipeline.causes import cause_text
+from pipeline.correlate.state import SECOND, Attempt, Call, Dialogue, Source, State
+from pipeline.identity import Identities, Identity
+from pipeline.records import UNKNOWN, Procedure, Results
+from pipeline.settings import Settings
+
+#: Sources whose clocks differ by more are not describing the same moment.
+IN_STEP = 60 * SECOND
+
+#: A connection that never shows its IMSI holds no more rows than this.
+MAX_HELD_ROWS = 1000
+
+#: Until a context is established, these decide the outcome of the call.
+_OPENING_PROCEDURES = frozenset(
+    {"attach", "tau", "service_request", "detach", "initial_context_setup", "path_switch"}
+    | {"s1_ho_in_preparation", "s1_ho_in_execution"}
+)
+
+
+@lru_cache(maxsize=1 << 17)
+def enb_of(cell: str) -> str:
+    """The macro eNB that a cell belongs to: the first 20 of the ECI's 28 bits."""
+    plmn, _, eci = cell.rpartition("-")
+    return f"{plmn}-{int(eci) >> 8}" if cell else ""
+
+
+class Output:
+    """Where the pools of one core put their rows until the step ends."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self.results = Results()
+        #: By minute, source and name.
+        self.quality: Counter[tuple[int, str, str]] = Counter()
+
+
+class Pool:
+    def __init__(self, settings: Settings, identities: Identities, output: Output, state: State) -> None:
+        self.settings = settings
+        self.identities = identities
+        self.output = output
+        self.state = state
+        self.dialogues: dict[int, Dialogue] = {
+            dialogue.number: dialogue
+            for dialogue in chain(
+                state.links.values(),
+                state.contexts.values(),
+                state.calls.values(),
+                state.x2_handovers.values(),
+                state.pages.values(),
+            )
+        }
+        #: The time and source of the event, or the timer, being handled.
+        self.now = 0
+        self.source = Source("", 0, 0)
+        #: The subscriber whose IMSI the event shows.
+        self.identity: Identity | None = None
+        timers = settings.timers
+        self.default_timer = int(timers.default * SECOND)
+        self._timers = {name: int(seconds * SECOND) for name, seconds in (TIMERS | timers.procedures).items()}
+
+    def next_number(self) -> int:
+        self.state.last_number += 1
+        return self.state.last_number
+
+    def in_step(self, source: str) -> bool:
+        """Whether what that source saw may be joined with what is being handled now."""
+        other = self.state.sources.get(source)
+        return other is not None and (other is self.source or abs(other.clock - self.now) <= IN_STEP)
+
+    def is_normal(self, cause: str) -> bool:
+        return cause in self.settings.normal_release_causes
+
+    def timer(self, procedure: str) -> int:
+        return self._timers.get(procedure, self.default_timer)
+
+    def row(self, place: Dialogue, procedure: str, qci: int | None = None) -> Procedure:
+        """A row that starts now, in the cell of `place`."""
+        return Procedure(
+            self.now, self.source.name, "lte", procedure, place.cell, place.enb, place.tac, "", qci
+        )
+
+    def begin(self, owner: Dialogue, procedure: str, key: str = "", qci: int | None = None) -> Attempt:
+        """Opens an attempt. A request repeated while it is open is the same attempt."""
+        key = key or procedure
+        attempt = owner.pending.get(key)
+        if attempt is None:
+            deadline = self.now + self._timers.get(procedure, self.default_timer)
+            attempt = owner.pending[key] = Attempt(self.row(owner, procedure, qci), deadline)
+            heappush(self.source.timers, (deadline, owner.number, key))
+        return attempt
+
+    def extend(self, owner: Dialogue, key: str, deadline: int) -> None:
+        attempt = owner.pending[key]
+        if deadline > attempt.deadline:
+            attempt.deadline = deadline
+            heappush(self.state.sources[attempt.row.source].timers, (deadline, owner.number, key))
+
+    def linger(self, dialogue: Dialogue, duration: int) -> None:
+        """Closes the dialogue after `duration`, unless something closes it sooner."""
+        dialogue.expires = self.now + duration
+        heappush(self.source.timers, (dialogue.expires, dialogue.number, ""))
+
+    def settle(self, owner: Dialogue, key: str, outcome: str, cause: str = "") -> Procedure | None:
+        """Ends an attempt because of a message seen now. None if it was not open."""
+        attempt = owner.pending.get(key)
+        if attempt is None:
+            return None
+        row = attempt.row
+        elapsed = (self.now if attempt.answered_at is None else attempt.answered_at) - row.started_at
+        if elapsed >= 0:  # a clock can step backwards
+            row.duration_ms = elapsed / 1000
+        self.abandon(owner, key, outcome, cause)
+        return row
+
+    def answer(self, owner: Dialogue, key: str, outcome: str, cause: str = "") -> Procedure | None:
+        """As `settle`, for the message that is the answer itself: without a request it is an orphan."""
+        row = self.settle(owner, key, outcome, cause)
+        if row is None:
+            self.count("orphans")
+        return row
+
+    def abandon(self, owner: Dialogue, key: str, outcome: str = UNKNOWN, cause: str = "") -> None:
+        """Ends an open attempt that got no answer, so it has no duration."""
+        self.write(owner, owner.pending.pop(key).row, outcome, cause)
+
+    def write(self, owner: Dialogue, row: Procedure, outcome: str, cause: str = "") -> None:
+        row.outcome = outcome
+        row.cause = cause
+        if cause:
+            row.cause_text = cause_text(cause)
+        call = self.state.calls.get(owner.call)
+        if call is None:
+            self.output.results.procedures.append(row)
+            return
+        record = call.record
+        if not record.established and row.procedure in _OPENING_PROCEDURES and not record.cause:
+            record.outcome = outcome
+            record.cause = cause
+        call.procedures.append(row)
+        if not call.holding:
+            self._attribute_rows(call)
+
+    def stop_holding(self, call: Call) -> None:
+        call.holding = False
+        source = self.state.sources.get(call.source)
+        if source is not None:
+            source.holding.pop(call.number, None)
+        record = call.record
+        for message in call.messages:
+            message.subscriber = record.subscriber
+            message.call_id = record.call_id
+        self.output.results.messages += call.messages
+        call.messages = []
+        self._attribute_rows(call)
+
+    def _attribute_rows(self, call: Call) -> None:
+        record = call.record
+        for row in call.procedures:
+            row.call_id = record.call_id
+            row.subscriber = record.subscriber
+            row.imsi_group = record.imsi_group
+            row.handset = record.handset
+        self.output.results.procedures += call.procedures
+        call.procedures.clear()
+
+    def count(self, name: str, amount: int = 1) -> None:
+        self.output.quality[self.now // (60 * SECOND) * 60, self.source.name, name] += amount

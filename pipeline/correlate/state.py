@@ -1,0 +1,174 @@
+"""Everything the correlator remembers, as plain data.
+
+Objects refer to each other by number, so the state serialises as it stands. Saved state outlives
+a release: a new field needs a default.
+"""
+
+from msgspec import Struct
+
+from pipeline import records
+
+SECOND = 1_000_000
+
+
+class Attempt(Struct, omit_defaults=True, gc=False):
+    """A request that waits for its answer."""
+
+    row: records.Procedure
+    deadline: int
+    #: When an answer came that still needs confirming, such as Attach Accept.
+    answered_at: int | None = None
+    #: A message that could not be read may have been the answer.
+    obscured: bool = False
+    #: NAS: the UE asked, so the answer comes downlink.
+    from_ue: bool = False
+
+
+class Dialogue(Struct, omit_defaults=True, gc=False):
+    """Something that can have attempts open. Its rows belong to the call numbered `call`, if any."""
+
+    number: int
+    source: str
+    seen: int
+    call: int = 0
+    cell: str = ""
+    enb: str = ""
+    tac: int | None = None
+    pending: dict[str, Attempt] = {}
+    #: When it is closed if nothing else closes it first.
+    expires: int | None = None
+
+
+class Link(Dialogue):
+    """One S1 or X2 association."""
+
+    name: str = ""
+    contexts: set[int] = set()
+    #: The context that each eNB UE S1AP ID means now.
+    current: dict[int, int] = {}
+    #: The MME's id for the last few eNB ids given up, to recognise stragglers.
+    released: dict[int, int] = {}
+    #: Causes of the last few Release Commands that named only an MME id not seen before.
+    commands: dict[int, str] = {}
+    #: X2 handovers, by source end and Old eNB UE X2AP ID.
+    handovers: dict[str, int] = {}
+
+
+class Context(Dialogue):
+    """One UE-associated S1 connection."""
+
+    link: int = 0
+    mme: str = ""
+    enb_ue_id: int | None = None
+    mme_ue_id: int | None = None
+    #: The MME's id for the previous holder of `enb_ue_id`.
+    former_mme_ue_id: int | None = None
+    established: bool = False
+    #: Start of the connected time not yet counted.
+    connected_since: int | None = None
+    #: QCI by E-RAB ID.
+    erabs: dict[int, int | None] = {}
+    release_requested_at: int | None = None
+    release_cause: str = ""
+    released: bool = False
+    #: The `context_release` row, written when the release completes.
+    release: records.Procedure | None = None
+    #: CRC of the container in the Handover Required that is open.
+    container: int = 0
+    handover_target: int = 0
+    #: The id by which a Path Switch Request named the UE.
+    source_mme_ue_id: int | None = None
+    x2_handovers: tuple[int, ...] = ()
+
+
+class Call(Dialogue, kw_only=True):
+    """One radio connection. NAS attempts live here, because NAS survives a handover."""
+
+    record: records.Call
+    #: The context that has the UE now.
+    serving: int = 0
+    #: Dialogues still open that belong to the call.
+    members: int = 0
+    #: Rows wait here until the subscriber is certain.
+    holding: bool = True
+    messages: list[records.Message] = []
+    procedures: list[records.Procedure] = []
+    #: The S-TMSI in use, the GUMMEI it came with, and the MME that knows it.
+    s_tmsi: str = ""
+    gummei: str = ""
+    mme: str = ""
+    #: The network has accepted or assigned `s_tmsi`.
+    confirmed: bool = False
+    #: The IMSI showed that `s_tmsi` is on record for someone else.
+    contested: bool = False
+    #: The S-TMSI and GUMMEI to forget once the UE acknowledges its new GUTI.
+    former: tuple[str, str] | None = None
+    #: The UE may be served without a context (control-plane CIoT).
+    ciot: bool = False
+    #: NAS procedures begun, so that a second answer to one is not taken for an orphan.
+    begun: set[str] = set()
+
+
+class X2Handover(Dialogue):
+    link: int = 0
+    key: str = ""
+    requested_at: int = 0
+    #: The UE's context in the source eNB, if S1 is seen too.
+    context: int = 0
+
+
+class Page(Dialogue):
+    #: The S-TMSI, or the pseudonym when paged by IMSI.
+    key: str = ""
+    subscriber: str = ""
+    #: The context in which the UE answered.
+    answered_in: int = 0
+
+
+class Subscriber(Struct, array_like=True, gc=False):
+    """What is known of the holder of one S-TMSI. `subscriber` is empty if the IMSI was never seen."""
+
+    subscriber: str
+    imsi_group: str
+    handset: str
+    gummei: str
+    cell: str
+    tac: int | None
+    source: str
+    since: int
+    seen: int
+    #: The call that last used it.
+    call: int
+
+
+class Source(Struct, omit_defaults=True, gc=False):
+    """One probe or capture, with its own clock."""
+
+    name: str
+    clock: int
+    last_message: int
+    #: A heap of (deadline, dialogue, attempt key); the empty key stands for `Dialogue.expires`.
+    timers: list[tuple[int, int, str]] = []
+    links: dict[str, int] = {}
+    #: Calls that hold rows, with their start.
+    holding: dict[int, int] = {}
+
+
+class State(Struct, omit_defaults=True):
+    last_number: int = 0
+    sources: dict[str, Source] = {}
+    links: dict[int, Link] = {}
+    contexts: dict[int, Context] = {}
+    calls: dict[int, Call] = {}
+    x2_handovers: dict[int, X2Handover] = {}
+    pages: dict[str, Page] = {}
+    #: Contexts by MME UE S1AP ID, oldest first. Several MMEs may use one id.
+    by_mme_ue_id: dict[int, list[int]] = {}
+    #: Contexts whose Handover Required has not been matched with a Handover Request, by container.
+    leaving: dict[int, list[int]] = {}
+    #: By MME, then S-TMSI.
+    subscribers: dict[str, dict[str, Subscriber]] = {}
+    #: Each cell's tracking area, for messages that name a cell without it.
+    tacs: dict[str, int] = {}
+    #: The MMEs, as the probe names them, that have shown each GUMMEI.
+    gummeis: dict[str, list[str]] = {}

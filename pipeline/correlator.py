@@ -1,0 +1,253 @@
+"""Feeds the events of one pool to the call flows, and lets time pass."""
+
+from heapq import heapify, heappop
+
+from pipeline.correlate import calls, contexts, subscribers
+from pipeline.correlate.pool import MAX_HELD_ROWS, Pool
+from pipeline.correlate.state import SECOND, Call, Context, Dialogue, Link, Page, Source, X2Handover
+from pipeline.events import CIPHERED, Event, Heartbeat, Signalling
+from pipeline.identity import Identity
+from pipeline.measurements import sample_of
+from pipeline.procedures import MESSAGES, NAS_MESSAGES, UE_MESSAGES, interface, paging, release, x2_handover
+from pipeline.records import SUCCESS, TIMEOUT, Message
+
+TIMER_EXPIRED = "timer:expired"
+
+# Housekeeping runs when the clock crosses a multiple of these and judges by that multiple, so its
+# effect is the same whether a heartbeat or a message carries the clock across.
+_HOLDING_CHECK = 5 * SECOND
+_IDLE_CHECK = 600 * SECOND
+
+#: These hand back a NAS message that has been seen already.
+_RETURNS_NAS = frozenset({"NASNonDeliveryIndication", "RerouteNASRequest"})
+
+_MIN_TIMERS_TO_COMPACT = 200_000
+
+
+class Correlator:
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        self._compact_at = _MIN_TIMERS_TO_COMPACT
+
+    def handle(self, event: Event, identity: Identity | None = None) -> None:
+        """`identity` stands in for an IMSI that was taken out of the event."""
+        pool = self.pool
+        now = event.ts_us
+        source = pool.state.sources.get(event.source)
+        if source is None:
+            source = pool.state.sources[event.source] = Source(event.source, now, now)
+        pool.source = source
+        timers = source.timers
+        if timers and timers[0][0] < now:
+            self._run_timers(now)
+        if now // _HOLDING_CHECK > source.clock // _HOLDING_CHECK:
+            self._keep_house(now)
+        pool.now = source.clock = now
+
+        if isinstance(event, Signalling):
+            source.last_message = now
+            pool.identity = identity or (
+                pool.identities.revealed_by(event) if event.nas or event.imsi else None
+            )
+            self._signalling(event)
+            if len(pool.dialogues) > 2 * pool.settings.limits.contexts or len(timers) > self._compact_at:
+                self._bound()
+        elif not isinstance(event, Heartbeat):
+            pool.output.results.samples.append(sample_of(event))
+        elif event.final:
+            self.end_source(source)
+        else:
+            pool.count("heartbeats")
+
+    def _signalling(self, event: Signalling) -> None:
+        pool = self.pool
+        dialogue = self._dispatch(event) if event.rat == "lte" else None
+        if event.protocol == "sctp":
+            return
+        call = pool.state.calls.get(dialogue.call) if dialogue is not None else None
+        cell = event.cell or (dialogue.cell if dialogue is not None else "")
+        ts, source, rat, direction, link = event.ts_us, event.source, event.rat, event.direction, event.link
+        rows = [Message(ts, source, rat, event.protocol, event.message, direction, link, event.cause, cell)]
+        if event.nas and event.message not in _RETURNS_NAS:
+            for nas in event.nas:
+                if nas.message != CIPHERED:
+                    rows.append(
+                        Message(ts, source, rat, "nas", nas.message, direction, link, nas.cause, cell)
+                    )
+
+        if call is not None and call.holding:
+            call.messages += rows
+            certain = call.record.established and call.record.subscriber
+            if certain or len(call.messages) + len(call.procedures) > MAX_HELD_ROWS:
+                pool.stop_holding(call)
+            return
+        subscriber, call_id = self._whose(dialogue, call)
+        for row in rows:
+            row.subscriber = subscriber
+            row.call_id = call_id
+        pool.output.results.messages += rows
+
+    def _whose(self, dialogue: Dialogue | None, call: Call | None) -> tuple[str, str]:
+        pool = self.pool
+        if call is None and dialogue is not None and dialogue.call:
+            record = pool.output.results.calls[-1]  # this very message ended the call
+            return record.subscriber, record.call_id
+        if call is not None:
+            return call.record.subscriber, call.record.call_id
+        if isinstance(dialogue, Page):
+            return dialogue.subscriber, ""
+        return ("" if pool.identity is None else pool.identity.subscriber), ""
+
+    def _dispatch(self, event: Signalling) -> Dialogue | None:
+        pool = self.pool
+        link = contexts.link_of(pool, event)
+        on_context = UE_MESSAGES.get(event.message) if event.protocol == "s1ap" else None
+        dialogue: Dialogue | None
+        if on_context is not None:
+            dialogue = contexts.find(pool, link, event)
+            if dialogue is None:
+                pool.count("orphans")
+                return None
+            if "s1_connection" in dialogue.pending and event.direction != "uplink":
+                pool.settle(dialogue, "s1_connection", SUCCESS)
+            if event.cell and (event.cell != dialogue.cell or event.tac != dialogue.tac):
+                contexts.locate(pool, dialogue, event.cell, event.tac)
+            on_context(pool, dialogue, event)
+        elif (on_link := MESSAGES.get((event.protocol, event.message))) is not None:
+            dialogue = on_link(pool, link, event)
+        else:
+            dialogue = self._other(link, event)
+        if isinstance(dialogue, Context) and dialogue.number in pool.dialogues:
+            self._learn(dialogue, event)
+        return dialogue
+
+    def _other(self, link: Link, event: Signalling) -> Context | None:
+        """A message that no procedure uses still belongs to its call."""
+        pool = self.pool
+        if event.protocol != "s1ap":
+            return None
+        context = contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id)
+        if context is None:
+            return contexts.current(pool, link, event.enb_ue_id) if event.direction == "uplink" else None
+        if event.direction == "downlink":
+            pool.settle(context, "s1_connection", SUCCESS)
+        elif event.cell and not context.released:
+            contexts.locate(pool, context, event.cell, event.tac)
+        return context
+
+    def _learn(self, context: Context, event: Signalling) -> None:
+        """Takes in what the message tells about the UE: who it is, and its NAS."""
+        pool = self.pool
+        call = pool.state.calls[context.call]
+        context.seen = call.seen = pool.now
+        if pool.identity is not None:
+            subscribers.identify(pool, call, pool.identity)
+            paging.answered(pool, pool.identity.subscriber, context)
+        if event.imei and not call.record.handset:
+            call.record.handset = pool.identities.handset(event.imei)
+        if event.nas and event.message not in _RETURNS_NAS and not context.released:
+            for nas in event.nas:
+                if nas.imei:
+                    call.record.handset = pool.identities.handset(nas.imei)
+                on_nas = NAS_MESSAGES.get(nas.message)
+                if on_nas is not None:
+                    on_nas(pool, call, nas, event)
+
+    def _run_timers(self, now: int) -> None:
+        pool = self.pool
+        timers = pool.source.timers
+        while timers and timers[0][0] < now:
+            deadline, number, key = heappop(timers)
+            dialogue = pool.dialogues.get(number)
+            if dialogue is None or not _is_armed(dialogue, deadline, key):
+                continue
+            pool.now = deadline
+            if key:
+                calls.give_up(pool, dialogue, key, TIMEOUT, TIMER_EXPIRED)
+            if not key or isinstance(dialogue, Page):
+                self._close(dialogue)
+
+    def _keep_house(self, now: int) -> None:
+        pool = self.pool
+        source, timers = pool.source, pool.settings.timers
+        pool.now = now - now % _HOLDING_CHECK
+        opened_before = pool.now - int(timers.identity * SECOND)
+        for number in [number for number, opened in source.holding.items() if opened < opened_before]:
+            pool.stop_holding(pool.state.calls[number])
+        if now // _IDLE_CHECK > source.clock // _IDLE_CHECK:
+            pool.now = now - now % _IDLE_CHECK
+            idle_since = pool.now - int(timers.context * SECOND)
+            self._close_all(
+                [d for d in pool.dialogues.values() if d.seen < idle_since and d.source == source.name]
+            )
+            subscribers.expire(pool, pool.now - int(timers.subscriber * SECOND))
+
+    def _bound(self) -> None:
+        pool = self.pool
+        limit = pool.settings.limits.contexts
+        if len(pool.dialogues) > 2 * limit:  # a context and its call are a dialogue each
+            candidates = [d for d in pool.dialogues.values() if _can_close(d)]
+            oldest = sorted(candidates, key=lambda d: (d.seen, d.number))[: 1 + limit // 20]
+            pool.count("evicted", len(oldest))
+            self._close_all(oldest)
+        timers = pool.source.timers
+        if len(timers) > self._compact_at:  # only when the source's clock stands still, or is very busy
+            timers[:] = [
+                (deadline, number, key)
+                for deadline, number, key in timers
+                if number in pool.dialogues and _is_armed(pool.dialogues[number], deadline, key)
+            ]
+            heapify(timers)
+            self._compact_at = max(_MIN_TIMERS_TO_COMPACT, 2 * len(timers))
+
+    def _close_all(self, dialogues: list[Dialogue]) -> None:
+        """In an order that does not depend on whether the state has been restored: links last."""
+        for dialogue in sorted(dialogues, key=lambda d: (isinstance(d, Link), d.number)):
+            if dialogue.number in self.pool.dialogues and _can_close(dialogue):
+                self._close(dialogue)
+
+    def _close(self, dialogue: Dialogue) -> None:
+        match dialogue:
+            case Context():
+                release.lapse(self.pool, dialogue)
+            case X2Handover():
+                x2_handover.close_handover(self.pool, dialogue)
+            case Page():
+                paging.close_page(self.pool, dialogue)
+            case Link():
+                interface.close_link(self.pool, dialogue)
+
+    def end_source(self, source: Source) -> None:
+        """The input has ended, so nothing still open can be decided."""
+        pool = self.pool
+        pool.source = source
+        pool.now = source.last_message
+        own = [dialogue for dialogue in pool.dialogues.values() if dialogue.source == source.name]
+        for dialogue in own:
+            if isinstance(dialogue, Context):
+                until = dialogue.release_requested_at
+                contexts.count_connected_time(pool, dialogue, pool.now if until is None else until)
+                dialogue.release_requested_at = None  # still open: the MME has not released it
+        self._close_all(own)
+        # Calls that have moved on to another source keep no timer and hold no row with this one.
+        for number in list(source.holding):
+            pool.stop_holding(pool.state.calls[number])
+        for deadline, number, key in sorted(source.timers):
+            if key and number in pool.dialogues and _is_armed(pool.dialogues[number], deadline, key):
+                calls.give_up(pool, pool.dialogues[number], key)
+        del pool.state.sources[source.name]
+
+
+def _is_armed(dialogue: Dialogue, deadline: int, key: str) -> bool:
+    """Timers are never removed from the heap, so most that come up are stale."""
+    if not key:
+        return dialogue.expires == deadline
+    attempt = dialogue.pending.get(key)
+    return attempt is not None and attempt.deadline == deadline
+
+
+def _can_close(dialogue: Dialogue) -> bool:
+    """A call closes with its last member, and a link not before its own."""
+    if isinstance(dialogue, Link):
+        return not dialogue.contexts and not dialogue.handovers
+    return not isinstance(dialogue, Call)

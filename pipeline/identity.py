@@ -1,0 +1,39 @@
+"""Turns an IMSI into what may be kept: a pseudonym and a group."""
+
+import hmac
+
+from msgspec import Struct
+
+from pipeline.events import Signalling
+from pipeline.settings import Settings
+
+
+class Identity(Struct, array_like=True, frozen=True, gc=False):
+    subscriber: str
+    imsi_group: str
+
+
+def pseudonym(imsi: str, key: bytes) -> str:
+    """80 bits of HMAC-SHA-256: among 100 million subscribers, two share one with odds of 4 in a billion."""
+    return hmac.digest(key, imsi.encode(), "sha256")[:10].hex()
+
+
+class Identities:
+    def __init__(self, settings: Settings, key: bytes) -> None:
+        self._settings = settings
+        self._key = key
+
+    def revealed_by(self, event: Signalling) -> Identity | None:
+        """The subscriber whose IMSI the message shows, if it shows one."""
+        imsi = event.imsi
+        for nas in event.nas:
+            imsi = nas.imsi or imsi
+        if not imsi:
+            return None
+        subscriber = imsi if self._settings.imsi == "clear" else pseudonym(imsi, self._key)
+        return Identity(subscriber, self._settings.groups.group_of(imsi, event.cell.rpartition("-")[0]))
+
+    def handset(self, imei: str) -> str:
+        """The handset's name, or its type code where the table has none."""
+        type_code = imei[:8]
+        return self._settings.handsets.get(type_code, type_code)

@@ -1,0 +1,33 @@
+"""What EMM and ESM procedures have in common. Their attempts belong to the call."""
+
+from pipeline.correlate.pool import Pool
+from pipeline.correlate.state import Attempt, Call
+from pipeline.events import Nas, Signalling
+from pipeline.records import FAILURE
+
+
+def from_ue(event: Signalling) -> bool:
+    return event.direction == "uplink" or event.message in ("InitialUEMessage", "UplinkNASTransport")
+
+
+def request(pool: Pool, call: Call, procedure: str, nas: Nas, event: Signalling, key: str = "") -> Attempt:
+    attempt = pool.begin(call, procedure, key, nas.qci)
+    attempt.from_ue = from_ue(event)
+    attempt.row.kind = nas.kind
+    attempt.row.apn = nas.apn
+    call.begun.add(procedure)
+    return attempt
+
+
+def answer(pool: Pool, call: Call, procedure: str, outcome: str, cause: str = "", key: str = "") -> None:
+    """S1AP may have settled the attempt already, and then the NAS answer is no orphan."""
+    if pool.settle(call, key or procedure, outcome, cause) is None and procedure not in call.begun:
+        pool.count("orphans")
+
+
+def fail(pool: Pool, call: Call, procedures: tuple[str, ...], cause: str) -> None:
+    """Fails every open attempt of these procedures."""
+    for key, attempt in list(call.pending.items()):
+        if attempt.row.procedure in procedures:
+            attempt.answered_at = None
+            pool.settle(call, key, FAILURE, cause)

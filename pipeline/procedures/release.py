@@ -1,0 +1,150 @@
+"""How a context ends (TS 36.413, 8.3.2, 8.3.3 and 10.6), and whether that is a drop."""
+
+from pipeline.catalogue.procedures import ABNORMAL_RELEASE_REQUEST
+from pipeline.correlate import calls, contexts
+from pipeline.correlate.pool import Pool
+from pipeline.correlate.state import Context, Link
+from pipeline.events import Signalling
+from pipeline.procedures import emm, erab
+from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
+
+HANDED_OVER = "radioNetwork:successful-handover"
+_HANDOVER_CANCELLED = "radioNetwork:handover-cancelled"
+
+
+def release(pool: Pool, context: Context, cause: str, *, drop: bool = False) -> None:
+    """Settles everything that the end of the context decides. The context itself is closed later."""
+    if context.released:
+        return
+    began = pool.now
+    if context.release_requested_at is not None:
+        began, cause, drop = context.release_requested_at, context.release_cause, False
+    handed_over = cause == HANDED_OVER
+    normal = not drop and (handed_over or pool.is_normal(cause))
+    serving = contexts.is_serving(pool, context)
+    context.released = True
+    contexts.retire(pool.state.links[context.link], context)
+    contexts.count_connected_time(pool, context, began)
+
+    if handed_over:
+        pool.settle(context, "s1_ho_out_execution", SUCCESS)
+    cut_short = CANCELLED if normal or cause == _HANDOVER_CANCELLED else FAILURE
+    for key in list(context.pending):
+        pool.abandon(context, key, cut_short, cause)
+    if not serving:
+        return
+
+    call = pool.state.calls[context.call]
+    if not handed_over:
+        for number in context.x2_handovers:
+            handover = pool.state.x2_handovers.get(number)
+            if handover is not None:
+                for key in list(handover.pending):
+                    pool.abandon(handover, key, cut_short, cause)
+        if call.pending:
+            emm.connection_released(pool, call, cause, normal)
+        if context.established:
+            _record_end(pool, context, began, cause, normal)
+    calls.conclude(pool, call, SUCCESS if normal else FAILURE, cause)
+
+
+def _record_end(pool: Pool, context: Context, began: int, cause: str, normal: bool) -> None:
+    row = context.release = pool.row(context, "context_release")
+    row.started_at = began
+    row.outcome = SUCCESS if normal else FAILURE
+    row.cause = cause
+    for erab_id in list(context.erabs):
+        erab.end(pool, context, erab_id, normal, began)
+
+
+def lapse(pool: Pool, context: Context, cause: str = "") -> None:
+    """Closes a context of which no more will be heard. Only a Release Request can tell how it ended."""
+    if context.release_requested_at is not None:
+        release(pool, context, context.release_cause)
+    elif cause and contexts.is_serving(pool, context):
+        contexts.count_connected_time(pool, context, pool.now)
+        calls.conclude(pool, pool.state.calls[context.call], UNKNOWN, cause)
+    contexts.close_context(pool, context)
+
+
+def _request(pool: Pool, link: Link, event: Signalling) -> Context | None:
+    context = contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id)
+    if context is None:
+        pool.count("orphans")  # whether it was established, and in which cell, is not known
+        return None
+    # A repeat changes nothing, unless the radio link has failed since a normal request.
+    repeated = context.release_requested_at is not None and (
+        pool.is_normal(event.cause) or not pool.is_normal(context.release_cause)
+    )
+    if not context.released and not repeated:
+        context.release_requested_at = pool.now
+        context.release_cause = event.cause
+        pool.linger(context, pool.timer("context_release"))
+        if not pool.is_normal(event.cause) and event.cause != HANDED_OVER:
+            pool.write(context, pool.row(context, ABNORMAL_RELEASE_REQUEST), FAILURE)
+    return context
+
+
+def _command(pool: Pool, link: Link, event: Signalling) -> Context | None:
+    context = contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id)
+    if context is None:
+        if event.enb_ue_id is None and event.mme_ue_id is not None:
+            contexts.remember(link.commands, event.mme_ue_id, event.cause)
+        return None
+    if not context.released:
+        pool.settle(context, "s1_connection", SUCCESS)
+        release(pool, context, event.cause)
+        pool.linger(context, pool.timer("context_release"))
+    return context
+
+
+def _complete(pool: Pool, link: Link, event: Signalling) -> Context | None:
+    context = _awaiting_complete(pool, link, event)
+    if context is None:
+        pool.count("orphans")
+        return None
+    if event.mme_ue_id in link.commands and not context.released:
+        # The Command was the MME's first word, so only this message ties its id to the eNB's.
+        if "s1_connection" in context.pending:
+            pool.abandon(context, "s1_connection", SUCCESS)
+        release(pool, context, link.commands.pop(event.mme_ue_id))
+    elif not context.released and context.release_requested_at is None:
+        pool.count("orphans")
+        calls.conclude(pool, pool.state.calls[context.call], UNKNOWN, "")
+    if context.release is not None and pool.now >= context.release.started_at:
+        context.release.duration_ms = (pool.now - context.release.started_at) / 1000
+    lapse(pool, context)
+    return context
+
+
+def _awaiting_complete(pool: Pool, link: Link, event: Signalling) -> Context | None:
+    commanded = [
+        context
+        for context in contexts.with_mme_ue_id(pool, event.mme_ue_id)
+        if context.link == link.number and context.released
+    ]
+    for context in commanded:
+        if context.enb_ue_id == event.enb_ue_id:
+            return context
+    if commanded:
+        return commanded[-1]
+    exact = contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id)
+    # With both ids reused, this is a second Complete for the predecessor.
+    return None if exact is None or exact.former_mme_ue_id == event.mme_ue_id else exact
+
+
+def _reroute(pool: Pool, link: Link, event: Signalling) -> Context | None:
+    """The eNB repeats the request to another MME, where it is counted."""
+    context = contexts.current(pool, link, event.enb_ue_id)
+    if context is not None:
+        pool.settle(context, "s1_connection", SUCCESS)
+        contexts.close_context(pool, context)
+    return context
+
+
+MESSAGES = {
+    ("s1ap", "UEContextReleaseRequest"): _request,
+    ("s1ap", "UEContextReleaseCommand"): _command,
+    ("s1ap", "UEContextReleaseComplete"): _complete,
+    ("s1ap", "RerouteNASRequest"): _reroute,
+}

@@ -1,0 +1,209 @@
+"""X2 handover (TS 36.423, 8.2) and the path switch that ends it (TS 36.413, 8.4.4).
+
+source eNB            target eNB           MME
+Request          ->
+                 <-   Request Acknowledge
+SN Status        ->
+                      Path Switch Request  ->
+                                           <-   Acknowledge
+                 <-   UE Context Release
+
+The source's S1 context ends with no S1AP message of its own.
+"""
+
+from msgspec.structs import replace
+
+from pipeline.correlate import calls, contexts, subscribers
+from pipeline.correlate.pool import Pool, enb_of
+from pipeline.correlate.state import Context, Link, X2Handover
+from pipeline.events import Signalling
+from pipeline.procedures import erab, handover, release
+from pipeline.procedures.handover import INTRA_LTE
+from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
+
+#: A tap on the wire sees both legs in the same messages.
+_LEGS = ("x2_ho_out", "x2_ho_in")
+
+
+def _source_context(pool: Pool, event: Signalling) -> Context | None:
+    named = contexts.serving_at(pool, pool.state.gummeis.get(event.gummei, []), event.mme_ue_id)
+    if named is not None or not event.source_cell:
+        return named
+    # Without the MME's GUMMEI, the id is unambiguous only together with the eNB.
+    at_source = [
+        context
+        for context in contexts.with_mme_ue_id(pool, event.mme_ue_id)
+        if context.enb == enb_of(event.source_cell)
+        and contexts.is_serving(pool, context)
+        and pool.in_step(context.source)
+    ]
+    return at_source[0] if len(at_source) == 1 else None
+
+
+def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
+    key = f"{event.sender} {event.enb_ue_id}"
+    earlier = pool.state.x2_handovers.get(link.handovers.get(key, 0))
+    if earlier is not None:
+        # The source has given up on it, in a way that the capture does not show.
+        _end(pool, earlier, UNKNOWN, "")
+    number = link.handovers[key] = pool.next_number()
+    dialogue = X2Handover(number, event.source, pool.now, link=link.number, key=key, requested_at=pool.now)
+    pool.state.x2_handovers[number] = pool.dialogues[number] = dialogue
+    dialogue.cell = event.source_cell
+    context = _source_context(pool, event)
+    if context is not None:
+        contexts.establish(pool, context)
+        handover.leave_from(pool, context, event.source_cell)
+        context.seen = pool.now
+        context.x2_handovers = (*(n for n in context.x2_handovers if n in pool.state.x2_handovers), number)
+        calls.join(pool.state.calls[context.call], dialogue)
+        dialogue.context = context.number
+        dialogue.cell = context.cell or event.source_cell
+    dialogue.enb = enb_of(dialogue.cell)
+    dialogue.tac = pool.state.tacs.get(dialogue.cell)
+    for leg in _LEGS:
+        handover.begin(pool, dialogue, f"{leg}_preparation", INTRA_LTE, dialogue.cell, event.target_cell)
+    # Outlasts both phases, so that a late UE Context Release still ends the source's context.
+    phases = (pool.timer(f"{leg}_preparation") + pool.timer(f"{leg}_execution") for leg in _LEGS)
+    pool.linger(dialogue, max(phases) + 1)
+    return dialogue
+
+
+def _find(pool: Pool, link: Link, source_end: str, event: Signalling) -> X2Handover | None:
+    """Each end numbers its own outgoing handovers, so the id alone is not enough."""
+    return pool.state.x2_handovers.get(link.handovers.get(f"{source_end} {event.enb_ue_id}", 0))
+
+
+def _answered(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
+    dialogue = _find(pool, link, event.receiver, event)
+    if dialogue is None or not dialogue.pending:
+        pool.count("orphans")
+    return dialogue
+
+
+def _acknowledge(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
+    dialogue = _answered(pool, link, event)
+    if dialogue is not None:
+        for leg in _LEGS:
+            handover.execute(
+                pool, dialogue, f"{leg}_execution", pool.settle(dialogue, f"{leg}_preparation", SUCCESS)
+            )
+    return dialogue
+
+
+def _preparation_failure(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
+    dialogue = _answered(pool, link, event)
+    if dialogue is not None:
+        _end(pool, dialogue, FAILURE, event.cause)
+    return dialogue
+
+
+def _cancel(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
+    dialogue = _find(pool, link, event.sender, event)
+    if dialogue is not None:
+        _end(pool, dialogue, CANCELLED, event.cause)
+    return dialogue
+
+
+def _status_transfer(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
+    dialogue = _find(pool, link, event.sender, event)
+    if dialogue is not None and pool.now >= dialogue.requested_at:
+        for leg in _LEGS:
+            attempt = dialogue.pending.get(f"{leg}_execution")
+            if attempt is not None and attempt.row.status_transfer_ms is None:
+                attempt.row.status_transfer_ms = (pool.now - dialogue.requested_at) / 1000
+    return dialogue
+
+
+def _ue_context_release(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
+    dialogue = _answered(pool, link, event)
+    if dialogue is None:
+        return None
+    for leg in _LEGS:
+        if f"{leg}_preparation" in dialogue.pending:
+            pool.abandon(dialogue, f"{leg}_preparation", SUCCESS)  # the capture missed the acknowledge
+        pool.settle(dialogue, f"{leg}_execution", SUCCESS)
+    context = pool.state.contexts.get(dialogue.context)
+    if context is not None:
+        _leave(pool, context)
+    close_handover(pool, dialogue)
+    return dialogue
+
+
+def _leave(pool: Pool, context: Context) -> None:
+    context.release_requested_at = None  # whatever the source believed, the UE has arrived
+    release.release(pool, context, release.HANDED_OVER)
+    contexts.close_context(pool, context)
+
+
+def _end(pool: Pool, dialogue: X2Handover, outcome: str, cause: str) -> None:
+    end = pool.abandon if outcome == UNKNOWN else pool.settle
+    for key in list(dialogue.pending):
+        end(dialogue, key, outcome, cause)
+    close_handover(pool, dialogue)
+
+
+def end_all(pool: Pool, link: Link, outcome: str, cause: str) -> None:
+    for number in list(link.handovers.values()):
+        _end(pool, pool.state.x2_handovers[number], outcome, cause)
+
+
+def close_handover(pool: Pool, dialogue: X2Handover) -> None:
+    del pool.state.links[dialogue.link].handovers[dialogue.key]
+    del pool.state.x2_handovers[dialogue.number]
+    calls.close(pool, dialogue)
+
+
+def _path_switch_request(pool: Pool, link: Link, event: Signalling) -> Context:
+    context = contexts.current(pool, link, event.enb_ue_id)
+    if context is not None and context.source_mme_ue_id == event.source_mme_ue_id and not context.established:
+        source = pool.state.contexts.get(pool.state.calls[context.call].serving)  # the target tries again
+        source = None if source is context else source
+    else:
+        source = contexts.serving_at(pool, subscribers.names_of(pool, event.mme), event.source_mme_ue_id)
+        call = None if source is None else pool.state.calls[source.call]
+        # The MME chooses the UE's id on this link in its answer.
+        context = contexts.open_context(pool, link, replace(event, mme_ue_id=None), call)
+        context.source_mme_ue_id = event.source_mme_ue_id
+        if call is None:
+            pool.state.calls[context.call].record.purpose = "handover"
+    if event.cell:
+        contexts.locate(pool, context, event.cell, event.tac)
+    for item in event.erabs:
+        context.erabs[item.id] = None if source is None else source.erabs.get(item.id)
+    handover.begin(
+        pool, context, "path_switch", INTRA_LTE, "" if source is None else source.cell, context.cell
+    )
+    pool.linger(context, pool.timer("path_switch") + 1)
+    return context
+
+
+def _path_switch_acknowledge(pool: Pool, context: Context, event: Signalling) -> None:
+    pool.answer(context, "path_switch", SUCCESS)
+    if context.released:
+        return
+    source = contexts.arrive(pool, context)
+    for item in event.failed_erabs:
+        erab.end(pool, context, item.id, pool.is_normal(item.cause), pool.now)
+    if source is not None:
+        _leave(pool, source)
+
+
+def _path_switch_failure(pool: Pool, context: Context, event: Signalling) -> None:
+    pool.answer(context, "path_switch", FAILURE, event.cause)
+
+
+MESSAGES = {
+    ("x2ap", "HandoverRequest"): _request,
+    ("x2ap", "HandoverRequestAcknowledge"): _acknowledge,
+    ("x2ap", "HandoverPreparationFailure"): _preparation_failure,
+    ("x2ap", "HandoverCancel"): _cancel,
+    ("x2ap", "SNStatusTransfer"): _status_transfer,
+    ("x2ap", "UEContextRelease"): _ue_context_release,
+    ("s1ap", "PathSwitchRequest"): _path_switch_request,
+}
+
+UE_MESSAGES = {
+    "PathSwitchRequestAcknowledge": _path_switch_acknowledge,
+    "PathSwitchRequestFailure": _path_switch_failure,
+}
