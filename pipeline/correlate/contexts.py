@@ -87,7 +87,8 @@ def find(pool: Pool, link: Link, event: Signalling) -> Context | None:
     if context is not None:
         if context.mme_ue_id == mme_ue_id:
             return context
-        if context.mme_ue_id is None and event.direction != "uplink":
+        # The MME chooses its id in its first message, and again when it answers a path switch.
+        if (context.mme_ue_id is None or "path_switch" in context.pending) and event.direction != "uplink":
             set_mme_ue_id(pool, context, mme_ue_id)
             return context
     exact = named_exactly(pool, link, enb_ue_id, mme_ue_id)

@@ -1,0 +1,182 @@
+"""Call flows written message by message, as the specifications draw them."""
+
+from collections import Counter
+
+import msgspec
+
+from pipeline.core import Core
+from pipeline.events import Erab, Heartbeat, Nas, Signalling
+from pipeline.records import Results
+from pipeline.settings import Settings
+
+KEY = b"a key for tests only, 32 bytes.."
+CLEAR = Settings(imsi="clear")
+#: 2026-03-01 10:00:00 UTC
+START = 1_772_359_200
+
+ALICE, BOB = "262010000000001", "311280000000002"
+GUMMEI = "001-01-2-1"
+INACTIVITY = "radioNetwork:user-inactivity"
+RADIO_LOST = "radioNetwork:radio-connection-with-ue-lost"
+NO_RESOURCES = "radioNetwork:radio-resources-not-available"
+HANDED_OVER = "radioNetwork:successful-handover"
+
+
+def guti(m_tmsi):
+    return f"{GUMMEI}-{m_tmsi}"
+
+
+def cell(enb, sector=1):
+    return f"001-01-{enb * 256 + sector}"
+
+
+class Tap:
+    """Collects events. Each comes 10 ms after the one before, unless `wait` says otherwise."""
+
+    def __init__(self, source="tap", pool="", start=START):
+        self.events = []
+        self.now = start * 1_000_000
+        self.source, self.pool = source, pool
+
+    def wait(self, seconds):
+        self.now += round(seconds * 1_000_000)
+
+    def send(self, message, protocol="s1ap", **fields):
+        self.now += 10_000
+        self.events.append(
+            Signalling(1, self.now, self.source, self.pool, protocol=protocol, message=message, **fields)
+        )
+
+    def heartbeat(self, after=0, final=False):
+        self.wait(after)
+        self.events.append(Heartbeat(1, self.now, self.source, self.pool, final=final))
+
+    def enb(self, number, message, direction="uplink", mme="mme", **fields):
+        self.send(message, link=f"s1-{number}-{mme}", mme=mme, direction=direction, **fields)
+
+    def page(self, enb, m_tmsi):
+        self.enb(enb, "Paging", "downlink", s_tmsi=f"1-{m_tmsi}")
+
+    def x2(self, sender, receiver, message, old_id=7, **fields):
+        link = f"x2-{min(sender, receiver)}-{max(sender, receiver)}"
+        self.send(
+            message, "x2ap", link=link, sender=f"{sender}", receiver=f"{receiver}", enb_ue_id=old_id, **fields
+        )
+
+    def ue(self, enb=1, enb_ue_id=1, mme_ue_id=100, mme="mme"):
+        return Ue(self, enb, enb_ue_id, mme_ue_id, mme)
+
+    def run(self, settings=CLEAR):
+        return run(self.events, settings)
+
+
+class Ue:
+    """One S1 connection."""
+
+    def __init__(self, tap, enb, enb_ue_id, mme_ue_id, mme):
+        self.tap, self.enb, self.mme = tap, enb, mme
+        self.ids = {"enb_ue_id": enb_ue_id, "mme_ue_id": mme_ue_id}
+        self.place = {"cell": cell(enb), "tac": 40 + enb}
+
+    def up(self, message, **fields):
+        self.tap.enb(self.enb, message, "uplink", self.mme, **self.ids | fields)
+        return self
+
+    def down(self, message, **fields):
+        self.tap.enb(self.enb, message, "downlink", self.mme, **self.ids | fields)
+        return self
+
+    def connect(self, *nas, **fields):
+        return self.up("InitialUEMessage", mme_ue_id=None, nas=nas, **self.place | fields)
+
+    def nas_up(self, message, **fields):
+        return self.up("UplinkNASTransport", nas=(Nas(message, **fields),), **self.place)
+
+    def nas_down(self, message, **fields):
+        return self.down("DownlinkNASTransport", nas=(Nas(message, **fields),))
+
+    def request_attach(self, **identity):
+        return self.connect(Nas("AttachRequest", **identity), Nas("PDNConnectivityRequest", pti=1))
+
+    def offer_context(self, m_tmsi):
+        accept = Nas("AttachAccept", guti=guti(m_tmsi))
+        bearer = Nas("ActivateDefaultEPSBearerContextRequest", ebi=5, pti=1, qci=9)
+        return self.down("InitialContextSetupRequest", erabs=(Erab(5, 9),), nas=(accept, bearer))
+
+    def complete_attach(self, m_tmsi):
+        self.offer_context(m_tmsi).up("InitialContextSetupResponse", erabs=(Erab(5),))
+        complete = (Nas("AttachComplete"), Nas("ActivateDefaultEPSBearerContextAccept", ebi=5))
+        return self.up("UplinkNASTransport", nas=complete, **self.place)
+
+    def attach(self, imsi=ALICE, m_tmsi=1):
+        return self.request_attach(imsi=imsi).complete_attach(m_tmsi)
+
+    def request_service(self, m_tmsi=1):
+        return self.connect(Nas("ServiceRequest"), s_tmsi=f"1-{m_tmsi}")
+
+    def set_up_context(self, **fields):
+        self.down("InitialContextSetupRequest", erabs=(Erab(5, 9),), **fields)
+        return self.up("InitialContextSetupResponse", erabs=(Erab(5),))
+
+    def resume(self, m_tmsi=1):
+        return self.request_service(m_tmsi).set_up_context()
+
+    def release(self, request=INACTIVITY, command="nas:normal-release"):
+        if request:
+            self.up("UEContextReleaseRequest", cause=request)
+        return self.down("UEContextReleaseCommand", cause=command).up("UEContextReleaseComplete")
+
+
+def join(batches):
+    whole = Results()
+    for batch in batches:
+        for name in Results.__struct_fields__:
+            if isinstance(getattr(batch, name), list):
+                getattr(whole, name).extend(getattr(batch, name))
+    return Rows(whole)
+
+
+def run(events, settings=CLEAR):
+    core = Core(settings, KEY)
+    return join([core.step(events), core.finish()])
+
+
+class Rows:
+    def __init__(self, results):
+        self.results = results
+        self.calls = sorted(results.calls, key=lambda call: call.started_at)
+
+    def of(self, procedure, *columns):
+        rows = sorted(
+            (r for r in self.results.procedures if r.procedure == procedure), key=lambda r: r.started_at
+        )
+        if len(columns) == 1:
+            return [getattr(row, columns[0]) for row in rows]
+        return [tuple(getattr(row, column) for column in columns) for row in rows]
+
+    def outcomes(self, procedure):
+        return self.of(procedure, "outcome", "cause")
+
+    def kpi(self, name, **where):
+        counters = [
+            counter
+            for counter in self.results.counters
+            if counter.kpi == name and all(getattr(counter, key) == value for key, value in where.items())
+        ]
+        return sum(c.numerator for c in counters), sum(c.denominator for c in counters)
+
+    def quality(self, name):
+        return sum(row.count for row in self.results.quality if row.name == name)
+
+    def canonical(self):
+        """Rows as multisets and increments as sums: what a store would hold."""
+        tables = {}
+        for name in ("messages", "procedures", "calls", "samples"):
+            tables[name] = Counter(map(msgspec.json.encode, getattr(self.results, name)))
+        for name, values in (("counters", 2), ("handset_counters", 2), ("causes", 1), ("quality", 1)):
+            sums = tables[name] = Counter()
+            for row in map(msgspec.structs.astuple, getattr(self.results, name)):
+                if "heartbeats" not in row:
+                    for column in range(values):
+                        sums[row[:-values], column] += row[column - values]
+        return tables
