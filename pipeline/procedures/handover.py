@@ -41,5 +41,8 @@ def execute(pool: Pool, owner: Dialogue, procedure: str, prepared: Procedure | N
 
 def leave_from(pool: Pool, context: Context, cell: str) -> None:
     """The UE history names the cell being left. It is news after a move within the eNB, which S1 misses."""
-    if cell and cell != context.cell and context.enb in ("", enb_of(cell)):
-        contexts.locate(pool, context, cell, None)
+    if cell and cell != context.cell:
+        # Some eNBs put a dummy in the history, so it has to be a cell of this one.
+        own = (context.enb, pool.state.links[context.link].enb)
+        if enb_of(cell) in own or not any(own):
+            contexts.locate(pool, context, cell, None)
