@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from connectors.runtime import jars
-from connectors.runtime.daemon import LOOPBACK, Daemon, free_ports
+from connectors.runtime.daemon import LOOPBACK, Daemon, free_ports, require_free
 from pipeline.errors import CellwatchError
 
 _PROPERTIES = {
@@ -75,6 +75,8 @@ class LocalBroker:
 
     def start(self) -> None:
         """Return once the broker answers."""
+        self.kill()
+        require_free(int(self.address.rpartition(":")[2]), "Kafka")
         settings = self._write_settings()
         java = [
             jars.java(),
@@ -110,7 +112,6 @@ class LocalBroker:
 
     def restart(self) -> None:
         """A crash, then a start on the same ports and data."""
-        self.kill()
         self.start()
 
     def __enter__(self) -> Self:

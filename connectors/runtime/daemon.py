@@ -16,8 +16,9 @@ from pipeline.errors import CellwatchError
 LOOPBACK = "127.0.0.1"
 
 # A process id can be reused, and says nothing of orphaned children. A random mark in the environment is
-# inherited by every descendant and carried by nobody else.
-_MARK = "CELLWATCH_DAEMON"
+# inherited by every descendant and carried by nobody else. It is part of the name, so that marks add up
+# when one daemon starts another.
+_MARK = "CELLWATCH_DAEMON_"
 
 
 def free_ports(count: int) -> list[int]:
@@ -26,10 +27,13 @@ def free_ports(count: int) -> list[int]:
         return [each.getsockname()[1] for each in sockets]
 
 
-def is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        probe.settimeout(2)
-        return probe.connect_ex((LOOPBACK, port)) == 0
+def require_free(port: int, purpose: str) -> None:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        raise CellwatchError(
+            f"port {port} cannot be used for {purpose}: {os.strerror(error.errno or 0)}"
+        ) from None
 
 
 class Daemon:
@@ -54,7 +58,7 @@ class Daemon:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env={**os.environ, **(environment or {}), _MARK: mark},
+                env={**os.environ, **(environment or {}), _MARK + mark: self.name},
                 start_new_session=True,
             )
         self._record.write_text(f"{self._child.pid} {mark}\n")
@@ -116,6 +120,6 @@ class Daemon:
 
 def _carries(pid: int, mark: str) -> bool:
     try:
-        return psutil.Process(pid).environ().get(_MARK) == mark
+        return _MARK + mark in psutil.Process(pid).environ()
     except (psutil.Error, OSError):
         return False
