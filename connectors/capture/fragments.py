@@ -53,15 +53,19 @@ class Fragments:
             position = self._before[whole, position]
         return None
 
-    def save(self, may_keep: Callable[[bytes], bool]) -> SavedFragments:
-        """The unbroken beginnings that `may_keep` allows. Without its beginning a piece cannot be judged."""
-        kept: set[_Key] = set()
+    def save(self, may_keep: Callable[[bytes, bool], bool]) -> SavedFragments:
+        """The pieces that `may_keep` allows. It judges each unbroken beginning, then each other piece."""
+        verdicts: dict[_Key, bool] = {}
         for (whole, position), piece in self._pieces.items():
             if piece[2]:
                 keys = [(whole, each) for each in self._run(whole, position)]
-                if may_keep(b"".join(self._pieces[key][4] for key in keys)):
-                    kept.update(keys)
-        return [(key, piece) for key, piece in self._pieces.items() if key in kept]
+                verdict = may_keep(b"".join(self._pieces[key][4] for key in keys), True)
+                verdicts.update(dict.fromkeys(keys, verdict))
+        return [
+            (key, piece)
+            for key, piece in self._pieces.items()
+            if (verdicts[key] if key in verdicts else may_keep(piece[4], False))
+        ]
 
     def _run(self, whole: bytes, position: int) -> list[int]:
         """The positions from this one on, up to the last piece or a gap."""

@@ -62,8 +62,10 @@ BY_DISSECTOR = {
 
 #: The initiating messages of S1 Setup and of X2 Setup and EN-DC X2 Setup.
 _SETUP_REQUESTS = {S1AP: (b"\0\x11",), X2AP: (b"\0\x06", b"\0\x24")}
-#: The messages that can hold an IMSI: Handover Required (to UTRAN), Paging, and those with uplink NAS.
-_S1AP_WITH_IMSI = (b"\0\x00", b"\0\x0a", b"\0\x0c", b"\0\x0d", b"\0\x34")
+#: The messages that can hold an IMSI: Paging, and those with uplink NAS.
+_S1AP_WITH_IMSI = (b"\0\x0a", b"\0\x0c", b"\0\x0d", b"\0\x34")
+#: In all of them the IMSI comes within this many octets.
+_IMSI_REACH = 256
 
 
 def by_number(ppid: int, source_port: int, destination_port: int) -> str:
@@ -107,6 +109,9 @@ def cell_in(protocol: str, pdu: bytes) -> str:
     return ""
 
 
-def is_free_of_imsi(beginning: bytes) -> bool:
-    """Whether an S1AP or X2AP message that begins so cannot hold an IMSI."""
-    return len(beginning) >= 2 and beginning[:2] not in _S1AP_WITH_IMSI
+def is_free_of_imsi(part: bytes, is_beginning: bool) -> bool:
+    """Whether this part of an S1AP or X2AP message cannot hold an IMSI."""
+    if is_beginning:
+        return len(part) >= 2 and part[:2] not in _S1AP_WITH_IMSI
+    # No fragment is longer than the first, so a long one lies beyond the IMSI.
+    return len(part) >= _IMSI_REACH

@@ -63,16 +63,19 @@ def chunks(data: bytes, at: int, end: int) -> Iterator[tuple[int, int, int]]:
         at += max(4, size + 3 & ~3)
 
 
-def packet_is_free_of_imsi(beginning: bytes) -> bool:
-    """Whether an SCTP packet that begins so has, so far, only messages that cannot hold an IMSI."""
-    starts = [at for kind, at, _ in chunks(beginning, 12, len(beginning)) if kind == DATA]
-    return bool(starts) and all(
-        payloads.is_free_of_imsi(beginning[at + 16 : at + 18])
-        and beginning[at + 1] & _FIRST
-        and payloads.by_number(_data_header(beginning, at)[4], *_ports_and_tag(beginning[:8])[:2])
-        in payloads.DECODED
-        for at in starts
-    )
+def packet_is_free_of_imsi(part: bytes, is_beginning: bool) -> bool:
+    """Whether this part of an SCTP packet has only S1AP and X2AP messages that cannot hold an IMSI."""
+    starts = [at for kind, at, _ in chunks(part, 12, len(part)) if kind == DATA]
+    if not is_beginning or not starts or starts[-1] + _DATA_HEADER > len(part):
+        return False
+    source_port, destination_port, _ = _ports_and_tag(part[:8])
+    for at in starts:
+        _, flags, size, _, ppid = _data_header(part, at)
+        if payloads.by_number(ppid, source_port, destination_port) not in payloads.DECODED:
+            return False
+        if not payloads.is_free_of_imsi(part[at + _DATA_HEADER : at + size], bool(flags & _FIRST)):
+            return False
+    return True
 
 
 def _salt(pair: bytes, tag: int) -> int:
@@ -97,7 +100,7 @@ class Sctp:
         return self.table.save(), self._seen.save(), fragments, list(self._marks)
 
     def marks(self) -> frozenset[str]:
-        return frozenset(map(mark, self._marks))
+        return frozenset(map(mark, self._marks.keys() | {key[-8:] for key in self._paths}))
 
     def reject(self, cause: str) -> None:
         self._messages.faults.append(cause)

@@ -22,7 +22,8 @@ from connectors.capture.seen import SeenChunks
 
 #: How far a TSN may lie from the highest one and still belong to the same series.
 TSN_REACH = 65_536
-_TSN_REACH_OF_GUESSABLE_TAG = 64
+#: The same when the TSN has to vouch for the chunk: with a random tag, and with a guessable one.
+_CLOSE_REACH, _CLOSEST_REACH = 4096, 64
 #: How many chunks on a newly joined pair are checked for signs of another eNB.
 _TRIAL = 32
 #: The same INIT again within this time is a copy.
@@ -202,7 +203,7 @@ class Tracker:
         if setup:
             return not 0 < ahead <= TSN_REACH and not (association.loose_tsns and not association.enb)
         if crc is None:
-            return closed and abs(ahead) > _reach(chunk.tag)
+            return closed and abs(ahead) > _reach(is_guessable(chunk.tag))
         if association.trials:
             for pair in list(association.trials):
                 self._part(association, pair)
@@ -246,7 +247,7 @@ class Tracker:
         last = end.initial if end.highest is None else end.highest
         if last is None:
             return not guessable
-        return abs(_ahead(chunk.tsn, last)) <= (_TSN_REACH_OF_GUESSABLE_TAG if guessable else TSN_REACH)
+        return abs(_ahead(chunk.tsn, last)) <= _reach(guessable)
 
     def _is_another_enb(self, chunk: Data, sender: Sender) -> bool:
         association, side = sender
@@ -264,8 +265,8 @@ class Tracker:
         association.loose_tsns = True
 
 
-def _reach(tag: int) -> int:
-    return _TSN_REACH_OF_GUESSABLE_TAG if is_guessable(tag) else TSN_REACH
+def _reach(guessable: bool) -> int:
+    return _CLOSEST_REACH if guessable else _CLOSE_REACH
 
 
 def _by_tag(senders: list[Sender], tag: int) -> Sender | None:

@@ -1,0 +1,181 @@
+"""The public sample captures, against tshark and pycrate."""
+
+import csv
+import random
+import subprocess
+from collections import Counter
+from functools import cache
+
+import msgspec
+import pytest
+
+from connectors.capture import CAPTURE
+from connectors.capture.containers import read_frames
+from connectors.capture.messages import Messages
+from connectors.inputs.format import ReadOptions
+from connectors.protocols.nas_layouts import EMM_LAYOUTS, ESM_LAYOUTS
+from pipeline.events import Event
+from tests import needs
+from tests.connectors.capture.build import Link, Pipe, Section, data, pcap, read
+from tests.connectors.protocols import oracle
+
+NAS_TYPES = {layout.name: code for (code, _), layout in (EMM_LAYOUTS | ESM_LAYOUTS).items()}
+
+
+@cache
+def samples():
+    return {path.name: path for path in sorted(needs.shared("captures").glob("*.pcap*"))}
+
+
+@cache
+def decoded(name):
+    return read(samples()[name].read_bytes())
+
+
+@pytest.fixture(scope="module")
+def pdus():
+    """Each event with the PDU it came from."""
+    found = []
+    decode = Messages.decode
+
+    def record(self, event, association, pdu):
+        found.append((event, pdu))
+        decode(self, event, association, pdu)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Messages, "decode", record)
+        for path in samples().values():
+            read(path.read_bytes())
+    return found
+
+
+def assert_valid(events):
+    assert msgspec.json.decode(msgspec.json.encode(events), type=list[Event]) == events
+
+
+def test_counts_equal_those_of_tshark():
+    with needs.shared("captures/expected-messages.tsv").open() as file:
+        rows = csv.DictReader(file, delimiter="\t")
+        expected = {(row["file"], row["protocol"], row["message"]): int(row["count"]) for row in rows}
+    events = [(name, event) for name in samples() for event in decoded(name).events]
+    assert Counter((name, e.protocol, e.message) for name, e in events if e.protocol != "sctp") == expected
+    assert [reject for name in samples() for reject in decoded(name).rejects] == []
+    assert all(event.direction and event.mme for _, event in events if event.protocol == "s1ap")
+    assert_valid([event for _, event in events])
+
+
+def test_every_field_agrees_with_pycrate(pdus):
+    assert len(pdus) > 1000
+    for event, pdu in pdus:
+        value = oracle.decode(oracle.PDUS[event.protocol], pdu)
+        assert oracle.decoded_fields(event) == oracle.expected_fields(event.protocol, value)
+
+
+def test_nas_agrees_with_tshark(pdus, tmp_path):
+    carriers = [(event, pdu) for event, pdu in pdus if event.nas]
+    path = tmp_path / "nas.pcap"
+    path.write_bytes(pcap([Link().up(data(tsn, pdu)) for tsn, (_, pdu) in enumerate(carriers)]))
+    fields = {
+        "nas_eps.nas_msg_emm_type": lambda nas: (
+            0 < NAS_TYPES.get(nas.message, 0) < 128 and hex(NAS_TYPES[nas.message])
+        ),
+        "nas_eps.nas_msg_esm_type": lambda nas: is_esm(nas) and hex(NAS_TYPES[nas.message]),
+        "nas_eps.bearer_id": lambda nas: is_esm(nas) and str(nas.ebi),
+        "nas_eps.esm.proc_trans_id": lambda nas: is_esm(nas) and str(nas.pti),
+        "nas_eps.esm.qci": lambda nas: nas.qci is not None and str(nas.qci),
+        "gsm_a.gm.sm.apn": lambda nas: nas.apn,
+        "e212.imsi": lambda nas: nas.imsi,
+        "gsm_a.imeisv": lambda nas: nas.imei,
+        "nas_eps.emm.mme_grp_id": lambda nas: nas.guti and nas.guti.split("-")[2],
+        "nas_eps.emm.mme_code": lambda nas: nas.guti and nas.guti.split("-")[3],
+        "nas_eps.emm.m_tmsi": lambda nas: nas.guti and nas.guti.split("-")[4],
+        "nas_eps.emm.cause": lambda nas: nas.cause.startswith("emm:") and nas.cause[4:],
+        "nas_eps.esm.cause": lambda nas: nas.cause.startswith("esm:") and nas.cause[4:],
+    }
+    command = [needs.program("tshark"), "-r", path, "-T", "fields", *(f"-e{field}" for field in fields)]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert len(lines) > 500
+    for (event, _), line in zip(carriers, lines, strict=True):
+        # A cause in a message that accepts is a remark, and no failure.
+        accepts = event.nas[0].message.endswith(
+            ("AttachAccept", "UpdateAccept", "DefaultEPSBearerContextRequest")
+        )
+        for (field, ours), theirs in zip(fields.items(), line.split("\t"), strict=True):
+            expected = "" if accepts and field.endswith("cause") else theirs
+            assert ",".join(filter(None, map(ours, event.nas))) == expected, (field, event.nas)
+
+
+def is_esm(nas):
+    return NAS_TYPES.get(nas.message, 0) >= 128
+
+
+def test_a_capture_that_starts_mid_call_is_read_on_its_own_evidence():
+    names = [nas.message for event in decoded("open5gs-volte-call.pcapng").events for nas in event.nas]
+    assert names == [f"ActivateDedicatedEPSBearerContext{end}" for end in ["Request"] * 2 + ["Accept"] * 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "holds"),
+    [
+        ("cnta-free5gc-ngap.pcapng", "NGAP (5G) messages"),
+        ("srslte-mac-lte-dlt147-enb.pcap", "MAC-LTE frames"),
+        ("uecap-exported-pdu-lte-rrc.pcap", "LTE RRC messages"),
+        ("uecap-gsmtap-shannon-rrc.pcap", "GSMTAP packets"),
+    ],
+)
+def test_a_capture_with_nothing_to_decode_says_what_it_holds(name, holds):
+    assert decoded(name).events == []
+    assert decoded(name).reader.skipped()[holds] > 0
+
+
+@pytest.mark.parametrize("restore", [False, True])
+def test_rotation_changes_nothing(restore):
+    section = Section()
+    for name, path in samples().items():
+        frames = [frame for batch, _ in read_frames(Pipe(path.read_bytes(), 1 << 20)) for frame in batch]
+        reader, events = CAPTURE.reader(ReadOptions(), None), []
+        step = 1 + len(frames) // 300
+        for start in range(0, len(frames), step):
+            packets = b"".join(section.packet(frame[2], frame[0]) for frame in frames[start : start + step])
+            events += read(section.header() + section.interface(frames[0][1]) + packets, reader=reader).events
+            if restore:
+                reader = CAPTURE.reader(ReadOptions(), reader.save())
+        assert events == decoded(name).events, name
+
+
+def mutated(rng, content, edits):
+    content = bytearray(content)
+    for _ in range(edits):
+        at = rng.randrange(len(content))
+        if rng.random() < 0.9:
+            content[at] = rng.choice((0, 255, rng.randrange(256), content[at] ^ 1 << rng.randrange(8)))
+        else:
+            content[at : at + rng.randrange(8)] = rng.randbytes(rng.randint(1, 8))
+    return bytes(content)
+
+
+def test_damaged_files_raise_nothing_and_give_valid_events():
+    rng = random.Random(5)
+    for path in samples().values():
+        content = path.read_bytes()[:30_000]
+        for _ in range(12):
+            damaged = mutated(rng, content, rng.choice((1, 10, 300)))
+            result = read(damaged)
+            assert read(damaged, rng.randint(50, 5000))[:2] == result[:2]
+            assert_valid(result.events)
+            CAPTURE.reader(ReadOptions(), result.reader.save())
+
+
+def test_damaged_pdus_give_a_valid_event_or_a_reject(pdus):
+    rng = random.Random(6)
+    kinds = {(event.protocol, event.message, *(n.message for n in event.nas)): pdu for event, pdu in pdus}
+    chosen = [(18 if kind[0] == "s1ap" else 27, pdu) for kind, pdu in kinds.items()] * 200
+    frames = [
+        Link().up(data(tsn, mutated(rng, pdu, rng.randint(1, 3)), ppid=ppid))
+        for tsn, (ppid, pdu) in enumerate(chosen)
+    ]
+    result = read(pcap(frames))
+    assert_valid(result.events)
+    assert len(result.events) + sum("NAS PDU" not in reject.reason for reject in result.rejects) == len(
+        frames
+    )
