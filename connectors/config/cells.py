@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from connectors.text.tables import Columns, Table
-from connectors.text.values import BadValue, decimal, digits, integer, is_absent
+from connectors.text.values import BadValue, decimal, digits, integer, is_absent, label
 from pipeline.errors import UsageError
 from pipeline.plmns import padded_plmn
 from pipeline.records import Reject
@@ -143,8 +143,8 @@ def _cell(row: dict[str, str], default_plmn: str, known: list[str]) -> CellInfo:
     degrees = None if azimuth.lower() == "omni" else decimal(azimuth, "the azimuth", 0, 360)
     return CellInfo(
         cell=_identity(row, default_plmn, known),
-        name=" ".join(row.get("name", "").split()),
-        site=" ".join(row.get("site", "").split()),
+        name=label(row.get("name", "")),
+        site=label(row.get("site", "")),
         latitude=latitude,
         longitude=longitude,
         azimuth=None if degrees is None else degrees % 360,

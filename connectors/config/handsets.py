@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from connectors.text.tables import Table
-from connectors.text.values import BadValue, digits, is_absent, is_scientific
+from connectors.text.values import BadValue, digits, is_absent, is_scientific, label
 from pipeline.errors import UsageError
 from pipeline.records import Reject
 
@@ -45,7 +45,7 @@ def _type_code(text: str) -> str:
 
 
 def _name(parts: list[str]) -> str:
-    parts = [" ".join(part.split()) for part in parts if not is_absent(part)]
+    parts = [label(part) for part in parts if not is_absent(part)]
     if not parts:
         raise BadValue("the handset has no name")
     if len(parts) > 1 and parts[1].casefold().startswith(parts[0].casefold() + " "):

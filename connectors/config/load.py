@@ -12,6 +12,7 @@ from connectors.config.handsets import read_handsets
 from connectors.config.imsis import read_imsis
 from connectors.config.sections import Document, GroupEntry, Release, Retention, TableFile
 from connectors.text.encoding import read_text
+from connectors.text.values import label
 from pipeline.catalogue import PROCEDURES
 from pipeline.causes import RELEASE_CAUSES
 from pipeline.errors import UsageError
@@ -117,9 +118,9 @@ class _Loader:
     def _groups(self, entries: tuple[GroupEntry, ...]) -> tuple[Group, ...]:
         groups: dict[str, Group] = {}
         for number, entry in enumerate(entries, 1):
-            key, name = f"groups[{number}]", entry.name.strip()
-            if not 0 < len(name) <= 200 or re.search(r"[\x00-\x1f\x7f]", name):
-                raise BadKey(f"{key}.name", "expected one line of 1 to 200 characters")
+            key, name = f"groups[{number}]", label(entry.name)
+            if not 0 < len(name) <= 200:
+                raise BadKey(f"{key}.name", "expected 1 to 200 characters")
             if name == UNKNOWN:
                 raise BadKey(f"{key}.name", "`unknown` is reserved for subscribers without an IMSI")
             if name in groups:

@@ -104,9 +104,9 @@ def _is_json(data: bytes) -> bool:
 
 
 def _decode_leniently(line: bytes) -> Event:
-    """The slow path: takes `null` for absent, or finds out what is wrong."""
+    """The slow path: takes `null` for absent and 5.0 for 5, or finds out what is wrong."""
     try:
-        fields = _without_nulls(msgspec.json.decode(line))
+        fields = _normalised(msgspec.json.decode(line))
     except UnicodeDecodeError:
         raise _Refused(_NOT_UTF8) from None
     except RecursionError:
@@ -129,10 +129,13 @@ def _decode_leniently(line: bytes) -> Event:
     return event
 
 
-def _without_nulls(value: Any) -> Any:
+def _normalised(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _without_nulls(item) for name, item in value.items() if item is not None}
-    return [_without_nulls(item) for item in value] if isinstance(value, list) else value
+        return {name: _normalised(item) for name, item in value.items() if item is not None}
+    # From 2**53 on, a float may have lost digits.
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return [_normalised(item) for item in value] if isinstance(value, list) else value
 
 
 def _reason(message: str) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _ZERO_PATTERNS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 
 
@@ -77,7 +79,7 @@ def decode_text(data: bytes, name: str, encoding: str = "") -> Text:
         if marked or encoding:
             content = _decode_strictly(data, name, marked or encoding)
         else:
-            content = data.decode("cp1252", "replace")
+            content = _decode_western(data)
             line = len(data[: error.start + 1].splitlines())
             warnings.append(
                 f"{name}, line {line}: not UTF-8, so it is read as Windows-1252; "
@@ -86,8 +88,17 @@ def decode_text(data: bytes, name: str, encoding: str = "") -> Text:
     # DOS tools end a file with Ctrl-Z.
     content = content.rstrip("\0\x1a")
     if "\0" in content:
-        raise UsageError(f"{name}: it is not a text file")
+        line = content.count("\n", 0, content.index("\0")) + 1
+        raise UsageError(f"{name}, line {line}: there is a zero byte, so it is not a text file")
     return Text(content.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), warnings)
+
+
+def _decode_western(data: bytes) -> str:
+    """Windows-1252, for the whole file or for the stray bytes of one that is mostly UTF-8."""
+    content = data.decode("utf-8", "surrogateescape")
+    if 2 * len(_STRAY_BYTE.findall(content)) > len(content) - len(content.encode("ascii", "ignore")):
+        return data.decode("cp1252", "replace")
+    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), content)
 
 
 def _decode_strictly(data: bytes, name: str, encoding: str) -> str:

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them. Errors name the column and never quote the value."""
+"""Numbers and names as spreadsheets write them. Errors name the column and never quote the value."""
 
 import re
 
@@ -15,6 +15,13 @@ class BadValue(ValueError):
 
 def is_absent(text: str) -> bool:
     return text.lower() in _ABSENT
+
+
+def label(text: str) -> str:
+    """A name on one line, with single spaces and nothing that steers a terminal."""
+    if not text.isprintable():
+        text = re.sub(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f]", "", text)
+    return " ".join(text.split())
 
 
 def is_scientific(text: str) -> bool:

@@ -7,6 +7,8 @@ import pytest
 
 from connectors.inputs.event_json import decode_events
 from jobs.docs import DOCS, generated
+from pipeline.core import Core
+from pipeline.settings import Settings
 
 PAGE = (DOCS / "events.md").read_text(encoding="utf-8")
 EXAMPLES = "".join(re.findall(r"```jsonl\n(.*?)```", PAGE, re.DOTALL)).splitlines()
@@ -27,10 +29,26 @@ def test_the_examples_fit_the_schema_and_use_only_known_fields():
         assert json.loads(msgspec.json.encode(event)) == json.loads(line)
 
 
+def test_the_examples_tell_the_story_that_the_page_claims():
+    events, _ = decode_events("\n".join(EXAMPLES).encode())
+    core = Core(Settings(), b"k" * 32)
+    rows = core.step(events).procedures + core.finish().procedures
+    assert {(row.procedure, row.cell) for row in rows if row.outcome == "success"} >= {
+        ("attach", "001-01-257"),
+        ("x2_ho_out_execution", "001-01-257"),
+        ("path_switch", "001-01-513"),
+        ("context_release", "001-01-513"),
+        ("paging", "001-01-513"),
+    }
+    assert len({row.subscriber for row in rows}) == 1
+
+
 @pytest.mark.parametrize(
     ("change", "valid"),
     [
         ({"vendor": {"x": 1}}, True),
+        ({"v": 1.0, "tac": 7.0}, True),
+        ({"tac": 7.5}, False),
         ({"v": 2}, False),
         ({"type": "other"}, False),
         ({"cell": "1-1-257"}, False),

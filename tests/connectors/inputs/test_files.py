@@ -13,18 +13,10 @@ import pytest
 
 from connectors.inputs.files import find_inputs, read_input
 from connectors.inputs.format import Opening, ReadOptions
-from connectors.inputs.recordings import continues, in_order, next_file
 from connectors.packing import zstd
 from pipeline.errors import UsageError
+from tests.connectors.inputs.heartbeats import beats
 from tests.needs import shared
-
-SECOND = 1_000_000
-
-
-def beats(times, source="a"):
-    return "".join(
-        f'{{"type":"heartbeat","v":1,"ts_us":{ts},"source":"{source}"}}\n' for ts in times
-    ).encode()
 
 
 def zipped(members, method=zipfile.ZIP_DEFLATED):
@@ -198,32 +190,3 @@ def test_a_pipe_is_passed_on_as_it_comes(monkeypatch, pack, named):
         assert pool.submit(next, batches).result(10).events[0].ts_us == 2
         probe.close()
         assert list(batches) == []
-
-
-@pytest.mark.parametrize(
-    ("marks", "opening_marks", "gap", "expected"),
-    [
-        ("ab", "bc", -1, True),
-        ("ab", "bc", -1.1, False),
-        ("ab", "bc", 48 * 3600, True),
-        ("ab", "bc", 48 * 3600 + 1, False),
-        ("ab", "cd", 0, False),
-        ("ab", "", 60, True),
-        ("", "cd", 60, True),
-        ("ab", "", 61, False),
-        ("", "", -2, False),
-    ],
-)
-def test_when_a_file_continues_a_recording(marks, opening_marks, gap, expected):
-    opening = Opening(int((100 + gap) * SECOND), frozenset(opening_marks))
-    assert continues(frozenset(marks), 100 * SECOND, opening) is expected
-
-
-def test_the_next_file_is_the_earliest_that_continues(tmp_path):
-    files = {"z": ([5], "a"), "other": ([10], "b"), "p10": ([11], "a"), "p9": ([11], "a"), "a": ([20], "a")}
-    for name, (seconds, source) in files.items():
-        (tmp_path / name).write_bytes(beats([second * SECOND for second in seconds], source))
-    inputs = in_order(find_inputs([str(tmp_path)])[0])
-    assert [os.path.basename(each.name) for each in inputs] == ["z", "other", "p9", "p10", "a"]
-    assert next_file(inputs, inputs[0].format, frozenset("a"), 10 * SECOND) is inputs[2]
-    assert next_file(inputs, inputs[0].format, frozenset("c"), 10 * SECOND) is None

@@ -6,7 +6,7 @@ import pytest
 
 from connectors.text.encoding import read_text
 from connectors.text.tables import Table
-from connectors.text.values import BadValue, decimal, integer
+from connectors.text.values import BadValue, decimal, integer, label
 from pipeline.errors import UsageError
 
 CLEAN = "id,name\n1,Mühle\n2,Ost\n"
@@ -67,6 +67,16 @@ def test_a_code_page_is_assumed_aloud_unless_it_is_given(table):
     assert "line 2: not UTF-8" in assumed.warnings[0]
     given = table("id,name\n1,Москва\n".encode("cp1251"), "cp1251")
     assert (rows(given), given.warnings) == ([("1", "Москва")], [])
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file(table):
+    read = table("id,name\n1,Mühle Süd\n".encode() + "2,Café\n".encode("cp1252"))
+    assert rows(read) == [("1", "Mühle Süd"), ("2", "Café")]
+    assert "line 3: not UTF-8" in read.warnings[0]
+
+
+def test_a_name_is_one_plain_line():
+    assert label("\x1b[32mHarbour\x1b[0m\xa0 North\n2\x07") == "Harbour North 2"
 
 
 def test_a_stray_quote_swallows_no_rows_and_lines_keep_their_numbers(table):
