@@ -171,6 +171,38 @@ class Reject(Struct, array_like=True, gc=False):
     reason: str
 
 
+class Alert(Struct, array_like=True, gc=False):
+    """One state of an alert. Of the records with one `alert_id`, that with the highest `revision` holds."""
+
+    alert_id: str
+    #: `spike`, `threshold`, `sleeping_cell`, `silent_probe` or `network`.
+    kind: str
+    #: `firing` or `resolved`.
+    state: str
+    #: `warning` or `critical`.
+    severity: str
+    started_at: int
+    fired_at: int
+    resolved_at: int | None = None
+    kpi: str = ""
+    cell: str = ""
+    imsi_group: str = ""
+    source: str = ""
+    #: Both in the KPI's unit.
+    value: float | None = None
+    normal: float | None = None
+    attempts: int = 0
+    failures: int = 0
+    cause: str = ""
+    cause_text: str = ""
+    #: How many are affected.
+    subscribers: int = 0
+    cells: int = 0
+    silenced: bool = False
+    summary: str = ""
+    revision: int = 0
+
+
 class Results(Struct, omit_defaults=True):
     """Everything one step produced."""
 
@@ -183,5 +215,6 @@ class Results(Struct, omit_defaults=True):
     quality: list[Quality] = []
     samples: list[Sample] = []
     rejects: list[Reject] = []
+    alerts: list[Alert] = []
     #: The latest time of each source that took part in the step.
     clocks: dict[str, int] = {}

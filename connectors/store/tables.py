@@ -94,6 +94,7 @@ SAMPLES = Table("stored_samples", columns_of(records.Sample), ("toStartOfHour(ts
 REJECTS = Table(
     "stored_rejects", (*columns_of(records.Reject), Column("origin", "UInt64")), ("origin",), "procedures"
 )
+ALERTS = Table("stored_alerts", columns_of(records.Alert), ("alert_id", "revision"), "hours")
 
 #: The table of each list in `Results`.
 RESULTS = {
@@ -106,6 +107,7 @@ RESULTS = {
     "quality": QUALITY,
     "samples": SAMPLES,
     "rejects": REJECTS,
+    "alerts": ALERTS,
 }
 
 KPIS_HOURLY = _roll_up(KPIS, "hour", "kpi", "hour", "cell")

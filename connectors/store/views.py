@@ -85,6 +85,8 @@ def views() -> dict[str, str]:
         "calls": _rows(tables.CALLS),
         "mdt_samples": _rows(tables.SAMPLES),
         "rejects": _rows(tables.REJECTS, "origin"),
+        "alerts": f"{_rows(tables.ALERTS, 'revision')} "
+        "ORDER BY alert_id, state = 'resolved' DESC, revision DESC, loaded_at DESC LIMIT 1 BY alert_id",
         "kpis_network": _sums(tables.NETWORK_KPIS, "minute, rat, imsi_group, kpi"),
         "kpis_by_handset": _sums(tables.HANDSET_KPIS, "minute, handset, kpi"),
         "kpis_by_handset_hourly": _sums(tables.HANDSET_KPIS_HOURLY, "hour, handset, kpi"),
@@ -117,3 +119,14 @@ def views() -> dict[str, str]:
             by_qci, f"{time}, qci, imsi_group, kpi", "WHERE qci IS NOT NULL"
         )
     return found
+
+
+def wilson_lower_bound(failed: str, attempts: str) -> str:
+    """SQL for the lowest failure ratio that fits the counts, to rank by.
+
+    It uses z = 3.29 (99.9 %), because among thousands of cells a few always look bad by chance.
+    """
+    return (
+        f"({failed} + 3.29 * 3.29 / 2 - 3.29 * sqrt({failed} * (1 - {failed} / {attempts}) + 3.29 * 3.29 / 4)) "
+        f"/ ({attempts} + 3.29 * 3.29)"
+    )
