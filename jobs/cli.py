@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
+from jobs.failures import describe_bug
 from pipeline.errors import CellwatchError, UsageError
 
 #: Each names a module of jobs/commands/ whose `command` is a function or a `typer.Typer` of subcommands.
 COMMANDS: list[str] = [
+    "run",
     "config",
     "sql",
 ]
@@ -52,17 +54,6 @@ def _fail(message: object, code: int) -> int:
     return code
 
 
-def _describe_bug(error: Exception) -> str:
-    """Names the place but not the exception's text, which may quote the input."""
-    import traceback
-
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return (
-        f"internal error: {type(error).__name__} in {os.path.basename(frame.filename)}, line {frame.lineno}. "
-        "Set CELLWATCH_DEBUG=1 for the traceback."
-    )
-
-
 def _dispatch(arguments: list[str]) -> int:
     # Only the command asked for is imported, which keeps start-up quick.
     names = [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS
@@ -85,9 +76,7 @@ def _dispatch(arguments: list[str]) -> int:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or type(error).__name__}", 1)
     except Exception as error:
-        if os.environ.get("CELLWATCH_DEBUG"):
-            raise
-        return _fail(_describe_bug(error), 1)
+        return _fail(describe_bug(error), 1)
     return 0
 
 

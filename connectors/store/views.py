@@ -126,7 +126,6 @@ def wilson_lower_bound(failed: str, attempts: str) -> str:
 
     It uses z = 3.29 (99.9 %), because among thousands of cells a few always look bad by chance.
     """
-    return (
-        f"({failed} + 3.29 * 3.29 / 2 - 3.29 * sqrt({failed} * (1 - {failed} / {attempts}) + 3.29 * 3.29 / 4)) "
-        f"/ ({attempts} + 3.29 * 3.29)"
-    )
+    z = 3.29
+    spread = f"sqrt({failed} * (1 - {failed} / {attempts}) + {z * z / 4})"
+    return f"({failed} + {z * z / 2} - {z} * {spread}) / ({attempts} + {z * z})"

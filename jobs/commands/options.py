@@ -1,10 +1,18 @@
 """Options that several commands share. Each defaults to None."""
 
+import re
+import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from pipeline.errors import UsageError
+
+if TYPE_CHECKING:
+    from connectors.config import Config
+    from connectors.inputs.format import ReadOptions
 
 
 class ImsiMode(StrEnum):
@@ -50,3 +58,33 @@ TimezoneOption = Annotated[
     str | None,
     typer.Option("--timezone", metavar="ZONE", help="An IANA time zone, for files that do not say."),
 ]
+
+
+def configuration(path: Path | None, imsi: ImsiMode | None = None) -> "Config":
+    """What --config and --imsi say. Prints the configuration's warnings."""
+    from msgspec.structs import replace
+
+    from connectors.config import load_config
+
+    config = load_config(path)
+    for warning in config.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if imsi is not None:
+        config.settings = replace(config.settings, imsi=imsi.value)
+    return config
+
+
+def read_options(plmn: str | None, timezone: str | None) -> "ReadOptions":
+    """Checks --plmn and --timezone."""
+    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+    from connectors.inputs.format import ReadOptions
+
+    if plmn is not None and not re.fullmatch(r"[0-9]{3}-[0-9]{2,3}", plmn):
+        raise UsageError("--plmn takes MCC-MNC, such as 262-01 or 311-280")
+    if timezone is not None:
+        try:
+            ZoneInfo(timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise UsageError(f"--timezone: {timezone!r} is no IANA zone, such as Europe/Berlin") from None
+    return ReadOptions(plmn=plmn or "", timezone=timezone or "")

@@ -1,0 +1,1 @@
+"""`cellwatch run`: decoder, core and store on one machine, with no broker."""

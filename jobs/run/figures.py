@@ -1,0 +1,93 @@
+"""The numbers of a summary, from the rows of some loads."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from connectors.store import Store, tables
+from connectors.store.ddl import listed
+from connectors.store.ledger import Load
+from connectors.store.views import wilson_lower_bound
+from pipeline.catalogue import KPIS
+
+_ROWS = 10
+
+#: The book's forms repeat what the others say.
+SHOWN_KPIS = [kpi for kpi in KPIS if kpi.family != "book"]
+
+
+@dataclass
+class Figures:
+    #: Messages, orphans, unknown outcomes and so on, by their name in `data_quality`.
+    quality: dict[str, int]
+    samples: int
+    cells: int
+    subscribers: int
+    #: Numerator and denominator by KPI.
+    kpis: dict[str, tuple[int, int]]
+    #: By procedure.
+    unknown: dict[str, int]
+    #: Count, median and 95th percentile by procedure and column.
+    delays: dict[tuple[str, str], tuple[int, float, float]]
+    #: Cell, name, KPI, failures and attempts.
+    worst_cells: list[tuple[Any, ...]]
+    #: Failures, procedure, cause and its text.
+    causes: list[tuple[Any, ...]]
+
+
+def gather(store: Store, loads: Iterable[Load]) -> Figures:
+    ours = f"load IN ({listed(number for load in loads for number in (load.id, load.tail))})"
+
+    def select(columns: str, table: tables.Table, rest: str = "") -> str:
+        return f"SELECT {columns} FROM {table.name} WHERE {ours} {rest}"
+
+    def distinct(column: str, *places: tables.Table) -> str:
+        union = " UNION ALL ".join(select(f"DISTINCT {column}", table) for table in places)
+        return f"(SELECT uniqExact({column}) FROM ({union}) WHERE {column} != '')"
+
+    ((samples, cells, subscribers),) = store.query(
+        f"SELECT ({select('count()', tables.SAMPLES)}), "
+        f"{distinct('cell', tables.MESSAGES, tables.KPIS_DAILY, tables.SAMPLES)}, "
+        f"{distinct('subscriber', tables.MESSAGES, tables.PROCEDURES)}"
+    )
+    kpis = store.query(select("kpi, sum(numerator), sum(denominator)", tables.KPIS_DAILY, "GROUP BY kpi"))
+    delays = store.query(
+        "SELECT procedure, measure, count(), quantilesExactInclusive(0.5, 0.95)(assumeNotNull(delay_ms)) "
+        f"FROM {tables.MEASURED_DELAYS} AND {ours} GROUP BY procedure, measure"
+    )
+    unknown = select("procedure, count()", tables.PROCEDURES, "AND outcome = 'unknown' GROUP BY procedure")
+    causes = select(
+        "sum(failures) AS total, procedure, cause, max(cause_text)",
+        tables.CAUSES_DAILY,
+        f"GROUP BY procedure, cause ORDER BY total DESC, procedure, cause LIMIT {_ROWS}",
+    )
+    return Figures(
+        quality=dict(store.query(select("name, sum(count)", tables.QUALITY, "GROUP BY name"))),
+        samples=samples,
+        cells=cells,
+        subscribers=subscribers,
+        kpis={name: (numerator, denominator) for name, numerator, denominator in kpis},
+        unknown=dict(store.query(unknown)),
+        delays={(procedure, column): (count, *levels) for procedure, column, count, levels in delays},
+        worst_cells=_worst_cells(store, ours),
+        causes=store.query(causes),
+    )
+
+
+def _worst_cells(store: Store, ours: str) -> list[tuple[Any, ...]]:
+    ratios = [kpi for kpi in SHOWN_KPIS if kpi.unit == "%"]
+    successes = listed(kpi.name for kpi in ratios if kpi.higher_is_better)
+    rows = store.query(
+        "SELECT cell, kpi, "
+        f"sum(if(kpi IN ({successes}), denominator - numerator, numerator)) AS failed, "
+        f"sum(denominator) AS attempts FROM {tables.KPIS_DAILY.name} "
+        f"WHERE {ours} AND cell != '' AND kpi IN ({listed(kpi.name for kpi in ratios)}) "
+        "GROUP BY cell, kpi HAVING failed > 0 AND attempts > 0 "
+        f"ORDER BY {wilson_lower_bound('failed', 'attempts')} DESC, cell, kpi LIMIT 1 BY cell LIMIT {_ROWS}"
+    )
+    if not rows:
+        return []
+    names = dict(
+        store.query(f"SELECT cell, name FROM cells WHERE cell IN ({listed(row[0] for row in rows)})")
+    )
+    return [(cell, names.get(cell, ""), *rest) for cell, *rest in rows]

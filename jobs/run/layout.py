@@ -1,0 +1,44 @@
+"""Plain-text tables."""
+
+import textwrap
+from collections.abc import Sequence
+
+from rich.cells import cell_len, set_cell_size
+
+from connectors.inputs.files import printable
+
+_GAP = "  "
+_NARROWEST = 12
+
+
+def table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], align: str, wraps: int, width: int
+) -> list[str]:
+    """`align` has < or > for each column. The column `wraps` takes more lines if the table is too wide."""
+    lines = [[printable(text) for text in row] for row in (header, *rows)]
+    widths = [max(cell_len(row[column]) for row in lines) for column in range(len(header))]
+    excess = sum(widths) + len(_GAP) * (len(widths) - 1) - width
+    if excess > 0:
+        widths[wraps] = min(widths[wraps], max(widths[wraps] - excess, _NARROWEST))
+
+    def line(row: Sequence[str]) -> str:
+        cells = (
+            set_cell_size(text, size) if side == "<" else text.rjust(size)
+            for text, size, side in zip(row, widths, align, strict=True)
+        )
+        return _GAP.join(cells).rstrip()
+
+    out = []
+    for row in lines:
+        for number, text in enumerate(_wrapped(row[wraps], widths[wraps])):
+            others = row if number == 0 else [""] * len(row)
+            out.append(line([*others[:wraps], text, *others[wraps + 1 :]]))
+    out.insert(1, _GAP.join("-" * size for size in widths))
+    return out
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    has_wide_letters = cell_len(text) > len(text)
+    return textwrap.wrap(text, width // 2 if has_wide_letters else width, break_on_hyphens=False) or [""]
