@@ -125,6 +125,20 @@ NETWORK_KPIS = Table(
 NETWORK_CAUSES = Table(
     "stored_network_causes", CAUSES.without("source", "cell"), ("minute",), "minutes", parent=CAUSES.name
 )
+NETWORK_KPIS_HOURLY = _roll_up(NETWORK_KPIS, "hour", "hour")
+NETWORK_CAUSES_HOURLY = _roll_up(NETWORK_CAUSES, "hour", "hour")
+#: The few attempts that went wrong, so that finding whom a fault hit need not read all the others.
+FAILURES = Table(
+    "stored_failures",
+    (
+        *PROCEDURES.pick("started_at", "procedure", "outcome", "cause", "cause_text", "cell", "target_cell"),
+        *PROCEDURES.pick("subscriber", "imsi_group", "handset", "call_id"),
+        Column("failures", "Int64", "toInt64(1)", "sum"),
+    ),
+    ("toStartOfHour(started_at)", "cell"),
+    "procedures",
+    parent=f"{PROCEDURES.name} WHERE outcome NOT IN ('success', 'unknown')",
+)
 ACTIVE_CELLS = Table(
     "stored_active_cells",
     (*KPIS.pick("cell"), Column("last_minute", SECONDS, "minute", "max")),
@@ -157,7 +171,7 @@ DELAYS_HOURLY = Table(
     "stored_delays_hourly",
     (
         _period("hour", "started_at"),
-        *PROCEDURES.pick("rat", "procedure", "cell"),
+        *PROCEDURES.pick("rat", "procedure", "cell", "imsi_group"),
         Column("measure", "LowCardinality(String)"),
         Column(
             "histogram",
@@ -173,8 +187,15 @@ DELAYS_HOURLY = Table(
 NETWORK_DELAYS_HOURLY = replace(
     DELAYS_HOURLY,
     name="stored_network_delays_hourly",
-    columns=(*DELAYS_HOURLY.without("cell"), *PROCEDURES.pick("imsi_group")),
+    columns=DELAYS_HOURLY.without("cell"),
     order=("procedure", "hour"),
+)
+NETWORK_DELAYS = replace(
+    DELAYS_HOURLY,
+    name="stored_network_delays",
+    columns=(_period("minute", "started_at"), *DELAYS_HOURLY.without("hour", "cell")),
+    order=("procedure", "minute"),
+    retention="minutes",
 )
 
 #: Facts about the store. The row with the highest `version` of a name holds.
@@ -214,10 +235,14 @@ TABLES = (
     CAUSES_DAILY,
     NETWORK_KPIS,
     NETWORK_CAUSES,
+    NETWORK_KPIS_HOURLY,
+    NETWORK_CAUSES_HOURLY,
+    FAILURES,
     ACTIVE_CELLS,
     HANDOVERS_HOURLY,
     DELAYS_HOURLY,
     NETWORK_DELAYS_HOURLY,
+    NETWORK_DELAYS,
     STATES,
     SEEN,
 )
