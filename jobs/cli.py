@@ -14,6 +14,7 @@ from pipeline.errors import CellwatchError, UsageError
 COMMANDS: list[str] = [
     "run",
     "config",
+    "simulate",
     "sql",
 ]
 

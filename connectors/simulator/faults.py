@@ -1,0 +1,144 @@
+"""Gives each fault its place, and says which faults are in force."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from math import hypot, inf
+
+from connectors.simulator.network import SPACING, Network, coordinates, place
+from connectors.simulator.population import HOME_PLMNS, Subscriber
+from connectors.simulator.radio import Radio
+from connectors.simulator.scenario import SECOND, Fault, FaultKind
+from pipeline.errors import UsageError
+
+_HOLE_RADIUS = 250.0
+_HOLE_DEPTH_DB = 42
+#: A busy place is judged from this many subscribers, and from this many points of a route.
+_SAMPLE = 5000
+_WAYPOINTS = 12
+
+
+class Placer:
+    """Checks the places that faults name, and gives the others the busiest one still free."""
+
+    def __init__(self, network: Network, radio: Radio, subscribers: list[Subscriber]) -> None:
+        self._network = network
+        self._radio = radio
+        self._sample = subscribers[:_SAMPLE]
+        self._taken: set[str] = set()
+
+    def place_all(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
+        named = [replace(f, cell=self._cell_id(f.cell), target=self._cell_id(f.target)) for f in faults]
+        self._taken.update(name for fault in named for name in (fault.cell, fault.target, fault.plmn))
+        placed = []
+        for fault in named:
+            fault = self._place(fault)
+            self._taken.update((fault.cell, fault.target, fault.plmn))
+            placed.append(fault)
+        return tuple(placed)
+
+    def _cell_id(self, name: str) -> str:
+        if not name or name in self._network.cells:
+            return name
+        for cell in self._network.cells.values():
+            if cell.name.casefold() == name.casefold():
+                return cell.id
+        raise UsageError(f"the simulated network has no cell '{name}'; --describe DIR lists its cells")
+
+    def _place(self, fault: Fault) -> Fault:
+        if fault.kind == FaultKind.REJECTED_ROAMING:
+            partners = list(HOME_PLMNS)[1:]
+            if fault.plmn not in ("", *partners):
+                raise UsageError(f"'{fault.plmn}' is no roaming partner: choose from {', '.join(partners)}")
+            return replace(fault, plmn=fault.plmn or min(partners, key=self._taken.__contains__))
+        if fault.kind == FaultKind.BROKEN_NEIGHBOUR:
+            return self._place_relation(fault)
+        if fault.kind == FaultKind.COVERAGE_HOLE:
+            return self._place_hole(fault)
+        return replace(fault, cell=fault.cell or self._busiest_cell())
+
+    def _server(self, x: float, y: float) -> str:
+        return self._radio.signals(x, y)[0][0].id
+
+    @cached_property
+    def _users(self) -> dict[str, list[tuple[float, float]]]:
+        users: dict[str, list[tuple[float, float]]] = {cell: [] for cell in self._network.cells}
+        for subscriber in self._sample:
+            position = subscriber.position(0)
+            users[self._server(*position)].append(position)
+        return users
+
+    def _busiest_cell(self) -> str:
+        return max(self._users, key=lambda cell: (cell not in self._taken, len(self._users[cell])))
+
+    def _place_hole(self, fault: Fault) -> Fault:
+        radius = fault.radius or _HOLE_RADIUS
+        if fault.latitude is not None and fault.longitude is not None:
+            x, y = place(fault.latitude, fault.longitude)
+            if all(hypot(site.x - x, site.y - y) > radius + SPACING for site in self._network.sites):
+                raise UsageError("the coverage hole is outside the network; --describe DIR lists its sites")
+            return replace(fault, cell=self._server(x, y), radius=radius)
+        cell = fault.cell or self._busiest_cell()
+        site = self._network.cells[cell].site
+        xs, ys = zip(*(self._users[cell] or [(site.x, site.y)]), strict=True)
+        latitude, longitude = coordinates(sum(xs) / len(xs), sum(ys) / len(ys))
+        return replace(fault, cell=cell, latitude=latitude, longitude=longitude, radius=radius)
+
+    def _place_relation(self, fault: Fault) -> Fault:
+        cells = self._network.cells
+        if fault.cell and fault.target:
+            if cells[fault.cell].site is cells[fault.target].site:
+                raise UsageError(f"{fault.kind} needs cells of two sites: S1 and X2 show no other handover")
+            return fault
+        crossings = self._crossings
+        pairs = [
+            (source, target)
+            for source, target in crossings
+            if fault.cell in ("", source) and fault.target in ("", target)
+        ]
+        if not pairs:
+            raise UsageError(f"{fault.kind}: nobody moves between such cells; add sites or subscribers")
+        source, target = max(pairs, key=lambda pair: (self._taken.isdisjoint(pair), crossings[pair]))
+        return replace(fault, cell=source, target=target)
+
+    @cached_property
+    def _crossings(self) -> Counter[tuple[str, str]]:
+        """How often a day subscribers pass from a cell into one of another site."""
+        crossings: Counter[tuple[str, str]] = Counter()
+        for mover in (subscriber for subscriber in self._sample if subscriber.pace):
+            times = (step / _WAYPOINTS / mover.pace for step in range(2 * _WAYPOINTS + 1))
+            route = [self._radio.signals(*mover.position(time))[0][0] for time in times]
+            for source, target in pairwise(route):
+                if source.site is not target.site:
+                    crossings[source.id, target.id] += round(mover.pace * 43_200 * SECOND)
+        return crossings
+
+
+class Conditions:
+    """The faults in force at one moment. They hold until `until` microseconds into the run."""
+
+    def __init__(self, faults: tuple[Fault, ...], elapsed_us: int) -> None:
+        self.until = inf
+        active: dict[FaultKind, list[Fault]] = {kind: [] for kind in FaultKind}
+        for fault in faults:
+            start = fault.start * SECOND
+            end = inf if fault.duration is None else start + fault.duration * SECOND
+            if elapsed_us < start:
+                self.until = min(self.until, start)
+            elif elapsed_us < end:
+                self.until = min(self.until, end)
+                active[fault.kind].append(fault)
+        self.congested = {fault.cell for fault in active[FaultKind.CONGESTED_CELL]}
+        self.sleeping = {fault.cell for fault in active[FaultKind.SLEEPING_CELL]}
+        self.broken = {(fault.cell, fault.target) for fault in active[FaultKind.BROKEN_NEIGHBOUR]}
+        self.rejected = {fault.plmn for fault in active[FaultKind.REJECTED_ROAMING]}
+        self.holes = [
+            (*place(fault.latitude or 0, fault.longitude or 0), fault.radius or _HOLE_RADIUS)
+            for fault in active[FaultKind.COVERAGE_HOLE]
+        ]
+
+    def extra_loss(self, x: float, y: float) -> float:
+        """What the coverage holes take from every cell's signal at a place, in dB."""
+        depths = (1 - (hypot(x - east, y - north) / radius) ** 4 for east, north, radius in self.holes)
+        return _HOLE_DEPTH_DB * max([0.0, *depths])

@@ -1,0 +1,173 @@
+"""A UE's S1 connection: its messages, its context and its release (TS 36.413, 8.3 and 8.6)."""
+
+from typing import Any
+
+from connectors.simulator.network import Cell
+from connectors.simulator.population import Subscriber
+from connectors.simulator.scenario import SECOND
+from connectors.simulator.wire.nas import is_ciphered
+from connectors.simulator.world import Flow, World
+from pipeline.events import CIPHERED, Erab, Nas
+from pipeline.records import FAILURE, SUCCESS
+
+NORMAL = "nas:normal-release"
+NO_RESOURCES = "radioNetwork:radio-resources-not-available"
+RADIO_FAILURE = "radioNetwork:failure-in-radio-interface-procedure"
+UE_LOST = "radioNetwork:radio-connection-with-ue-lost"
+EXPIRED = "timer:expired"
+
+#: Longer than the 30 s after which an unanswered request counts as a timeout.
+SILENCE = 32 * SECOND
+
+#: Typical milliseconds: an MME's answer, a round trip to the UE, one to the HSS or a gateway.
+MME_MS, UE_MS, CORE_MS = 6, 35, 25
+
+#: The share of requests for radio resources that a congested cell refuses.
+_CONGESTION_REFUSALS = 0.35
+_CONGESTION_SLOWDOWN = 3
+
+
+class Connection:
+    """One end is an eNB, so a handover to another eNB makes a new connection."""
+
+    __slots__ = ("cell", "enb_ue_id", "erabs", "link", "mme_ue_id", "shown", "subscriber", "world")
+
+    def __init__(self, world: World, subscriber: Subscriber, cell: Cell, mme_ue_id: int = 0) -> None:
+        self.world = world
+        self.subscriber = subscriber
+        self.cell = cell
+        #: The cell that S1 or X2 last named, in which attempts count. A move within the eNB is silent.
+        self.shown = cell.id
+        self.link = cell.site.s1_links[subscriber.mme.index]
+        self.enb_ue_id = cell.site.ue_ids.take()
+        self.mme_ue_id = mme_ue_id or subscriber.mme.ue_ids.take()
+        self.erabs: tuple[Erab, ...] = ()
+
+    def continue_as(self, other: "Connection") -> None:
+        self.cell, self.shown, self.link = other.cell, other.shown, other.link
+        self.enb_ue_id, self.mme_ue_id = other.enb_ue_id, other.mme_ue_id
+
+    def up(self, message: str, **fields: Any) -> None:
+        mme = self.subscriber.mme
+        self.world.s1ap(
+            message, "uplink", self.link, mme, enb_ue_id=self.enb_ue_id, mme_ue_id=self.mme_ue_id, **fields
+        )
+
+    def down(self, message: str, **fields: Any) -> None:
+        mme = self.subscriber.mme
+        self.world.s1ap(
+            message, "downlink", self.link, mme, enb_ue_id=self.enb_ue_id, mme_ue_id=self.mme_ue_id, **fields
+        )
+
+    def open(self, establishment_cause: str, *nas: Nas, s_tmsi: str = "") -> None:
+        self.world.s1ap(
+            "InitialUEMessage",
+            "uplink",
+            self.link,
+            self.subscriber.mme,
+            enb_ue_id=self.enb_ue_id,
+            cell=self.cell.id,
+            tac=self.cell.site.tac,
+            nas=nas,
+            s_tmsi=s_tmsi,
+            establishment_cause=establishment_cause,
+        )
+
+    def nas_up(self, *nas: Nas) -> None:
+        self.shown = self.cell.id
+        self.up("UplinkNASTransport", nas=self.visible(*nas), cell=self.shown, tac=self.cell.site.tac)
+
+    def nas_down(self, *nas: Nas) -> None:
+        self.down("DownlinkNASTransport", nas=self.visible(*nas))
+
+    def visible(self, *nas: Nas) -> tuple[Nas, ...]:
+        """What a probe can read of one NAS PDU."""
+        if not (self.world.scenario.ciphered and nas and is_ciphered(nas)):
+            return nas
+        # The security header gives this one away.
+        return (Nas("SecurityModeComplete" if nas[0].message == "SecurityModeComplete" else CIPHERED),)
+
+    def count(self, procedure: str, outcome: str = SUCCESS, cause: str = "") -> None:
+        self.world.count(procedure, self.shown, self.subscriber.plmn, outcome, cause)
+
+    def fail(self, procedures: tuple[str, ...], cause: str) -> None:
+        for procedure in procedures:
+            self.count(procedure, FAILURE, cause)
+
+    def radio_delay(self, typical_ms: float = UE_MS) -> int:
+        congested = self.cell.id in self.world.conditions.congested
+        return self.world.delay(typical_ms * _CONGESTION_SLOWDOWN if congested else typical_ms)
+
+    def is_refused(self, cell: Cell) -> bool:
+        return cell.id in self.world.conditions.congested and self.world.random() < _CONGESTION_REFUSALS
+
+    def admission_failure(self) -> str:
+        """Why the eNB cannot set up radio bearers now, if it cannot."""
+        world = self.world
+        if self.is_refused(self.cell):
+            return NO_RESOURCES
+        if world.fades(world.signals(self.subscriber)[0][1], 0.5):
+            return RADIO_FAILURE
+        if world.mishap(0.003):
+            return world.one_of(
+                RADIO_FAILURE,
+                RADIO_FAILURE,
+                UE_LOST,
+                NO_RESOURCES,
+                "transport:transport-resource-unavailable",
+            )
+        return ""
+
+    def free_ids(self) -> None:
+        self.cell.site.ue_ids.release(self.enb_ue_id)
+        self.subscriber.mme.ue_ids.release(self.mme_ue_id)
+
+
+def ids_only(erabs: tuple[Erab, ...]) -> tuple[Erab, ...]:
+    """An answer names E-RABs without their QCI."""
+    return tuple([Erab(erab.id) for erab in erabs])
+
+
+def set_up_context(
+    connection: Connection, erabs: tuple[Erab, ...], waiting: tuple[str, ...], *nas: Nas
+) -> Flow[bool]:
+    """Initial Context Setup. A failure takes the `waiting` procedures and the connection with it."""
+    connection.down("InitialContextSetupRequest", erabs=erabs, nas=connection.visible(*nas))
+    if cause := connection.admission_failure():
+        yield connection.radio_delay(10 if cause == NO_RESOURCES else 900)
+        connection.up("InitialContextSetupFailure", cause=cause)
+        connection.fail(("initial_context_setup", *["erab_initial_setup"] * len(erabs), *waiting), cause)
+        yield from release(connection, cause)
+        return False
+    if nas:
+        yield connection.radio_delay()
+        connection.up("UECapabilityInfoIndication")
+    yield connection.radio_delay(60)
+    failed: tuple[Erab, ...] = ()
+    if len(erabs) > 1 and connection.world.mishap(0.001):
+        erabs, failed = erabs[:-1], (Erab(erabs[-1].id, cause=NO_RESOURCES),)
+        connection.count("erab_initial_setup", FAILURE, NO_RESOURCES)
+        connection.subscriber.has_ims = False
+    connection.up("InitialContextSetupResponse", erabs=ids_only(erabs), failed_erabs=failed)
+    connection.erabs = erabs
+    connection.subscriber.last_cell = connection.shown
+    for procedure in ("initial_context_setup", *["erab_initial_setup"] * len(erabs), *waiting):
+        connection.count(procedure)
+    return True
+
+
+def release(connection: Connection, cause: str) -> Flow[None]:
+    """The MME ends the connection."""
+    yield connection.world.delay(MME_MS)
+    connection.down("UEContextReleaseCommand", cause=cause)
+    yield connection.world.delay(12)
+    connection.up("UEContextReleaseComplete")
+    connection.free_ids()
+
+
+def end_context(connection: Connection, cause: str, outcome: str) -> Flow[None]:
+    """The eNB asks for the release of an established context. The outcome `failure` is a drop."""
+    connection.up("UEContextReleaseRequest", cause=cause)
+    connection.count("context_release", outcome, cause)
+    connection.subscriber.last_cell = connection.shown
+    yield from release(connection, cause)

@@ -1,0 +1,113 @@
+"""The subscribers: who they are, what they carry and where they go."""
+
+from dataclasses import dataclass
+from math import cos, hypot, sin, sqrt, tau
+from random import Random
+
+from connectors.simulator.network import PLMN, SPACING, Mme, Network, Site
+from connectors.simulator.scenario import SECOND
+
+
+@dataclass(frozen=True)
+class Handset:
+    #: The type allocation code. Those that begin with 00 are for tests.
+    code: str
+    name: str
+    share: float
+    volte: bool = True
+    meter: bool = False
+
+
+HANDSETS = (
+    Handset("00100101", "Auriga One", 27),
+    Handset("00100102", "Auriga One Max", 14),
+    Handset("00100201", "Borealix S9", 22),
+    Handset("00100202", "Borealix A3", 15),
+    Handset("00100301", "Corvane Lite", 10, volte=False),
+    Handset("00100401", "Dunlin Rugged 2", 5),
+    Handset("00100501", "Eskerly Pocket Router", 3, volte=False),
+    Handset("00100601", "Fennwick Meter M1", 4, volte=False, meter=True),
+)
+
+#: The share of each home PLMN, largest first. All are codes for tests or private networks.
+HOME_PLMNS = {PLMN: 88, "310-014": 6, "999-10": 4, "999-99": 2}
+
+_MOVING_SHARE = 0.3
+#: Metres a second: on foot, in town traffic, on a main road.
+_SPEEDS = (1.4, 9.0, 9.0, 17.0)
+#: Mean seconds between sessions in the busiest hour.
+_PHONE_GAP, _METER_GAP = 75, 2400
+
+
+@dataclass(eq=False, slots=True)
+class Subscriber:
+    imsi: str
+    plmn: str
+    imeisv: str
+    handset: Handset
+    mme: Mme
+    session_gap: float
+    x: float
+    y: float
+    #: A moving subscriber shuttles between (x, y) and (x + east, y + north).
+    east: float = 0
+    north: float = 0
+    #: One-way trips a microsecond, and how far into a round trip the run begins.
+    pace: float = 0
+    phase: float = 0
+
+    registered: bool = False
+    guti: str = ""
+    s_tmsi: str = ""
+    #: Whether the signalling so far has tied the GUTI to the IMSI.
+    identified: bool = False
+    #: Whether the UE has been on UMTS since its last contact.
+    away: bool = False
+    has_ims: bool = False
+    tac: int = 0
+    #: Where the network last accepted the UE, and when the UE last tried to reach it.
+    last_cell: str = ""
+    last_contact: int = 0
+
+    def position(self, elapsed_us: float) -> tuple[float, float]:
+        along = abs((self.phase + self.pace * elapsed_us) % 2 - 1)
+        return self.x + self.east * along, self.y + self.north * along
+
+    def deregister(self) -> None:
+        self.registered = self.identified = False
+        self.guti = self.s_tmsi = ""
+
+
+def populate(rng: Random, network: Network, count: int) -> list[Subscriber]:
+    popularity = [rng.lognormvariate(0, 0.5) for _ in network.sites]
+    homes = rng.choices(network.sites, popularity, k=count)
+    plmns = rng.choices(list(HOME_PLMNS), list(HOME_PLMNS.values()), k=count)
+    handsets = rng.choices(HANDSETS, [handset.share for handset in HANDSETS], k=count)
+    subscribers = []
+    for number, (home, plmn, handset) in enumerate(zip(homes, plmns, handsets, strict=True), start=1):
+        prefix = plmn.replace("-", "")
+        subscriber = Subscriber(
+            prefix + str(number).zfill(15 - len(prefix)),
+            plmn,
+            f"{handset.code}{number % 1_000_000:06}01",
+            handset,
+            rng.choice(network.mmes),
+            _METER_GAP if handset.meter else _PHONE_GAP * rng.uniform(0.5, 2),
+            *_near(rng, home),
+        )
+        if not handset.meter and rng.random() < _MOVING_SHARE:
+            _set_route(rng, subscriber, rng.choice(network.sites_around(home.x, home.y)))
+        subscribers.append(subscriber)
+    return subscribers
+
+
+def _near(rng: Random, site: Site) -> tuple[float, float]:
+    distance, bearing = 0.55 * SPACING * sqrt(rng.random()), rng.uniform(0, tau)
+    return site.x + distance * sin(bearing), site.y + distance * cos(bearing)
+
+
+def _set_route(rng: Random, subscriber: Subscriber, destination: Site) -> None:
+    x, y = _near(rng, destination)
+    subscriber.east, subscriber.north = x - subscriber.x, y - subscriber.y
+    subscriber.pace = rng.choice(_SPEEDS) / max(hypot(subscriber.east, subscriber.north), 1) / SECOND
+    subscriber.phase = rng.uniform(0, 2)

@@ -1,0 +1,47 @@
+"""The propagation model: path loss, antenna pattern and shadowing."""
+
+from functools import lru_cache
+from math import atan2, degrees, hypot, log10, sin
+
+from connectors.simulator.network import Cell, Network, Site
+
+#: The strongest cells at a place with their RSRP in dBm, best first.
+Signals = tuple[tuple[Cell, float], ...]
+
+#: Reference signal power plus antenna gain, less body and clutter loss.
+_RADIATED_DBM = 15 + 15 - 8
+_BEAM_WIDTH = 70
+_FRONT_TO_BACK_DB = 25
+_SHADOW_WAVE_DB = 3
+_NEAREST_METRES = 35
+_PIXEL_METRES = 30
+_CELLS_HEARD = 4
+
+
+def site_signals(site: Site, x: float, y: float) -> list[tuple[Cell, float]]:
+    """The RSRP of a site's cells, by the macro-cell model of TR 36.814, table A.2.1.1-2."""
+    east, north = x - site.x, y - site.y
+    level = _RADIATED_DBM - 128.1 - 37.6 * log10(max(hypot(east, north), _NEAREST_METRES) / 1000)
+    for wave_east, wave_north, phase in site.shadowing:
+        level += _SHADOW_WAVE_DB * sin(wave_east * x + wave_north * y + phase)
+    bearing = degrees(atan2(east, north))
+    signals = []
+    for cell in site.cells:
+        off_axis = ((bearing - cell.azimuth + 180) % 360 - 180) / _BEAM_WIDTH
+        signals.append((cell, level - min(12 * off_axis * off_axis, _FRONT_TO_BACK_DB)))
+    return signals
+
+
+class Radio:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._pixel = lru_cache(maxsize=1 << 16)(self._survey)
+
+    def signals(self, x: float, y: float) -> Signals:
+        return self._pixel(x // _PIXEL_METRES, y // _PIXEL_METRES)
+
+    def _survey(self, column: float, row: float) -> Signals:
+        x, y = (column + 0.5) * _PIXEL_METRES, (row + 0.5) * _PIXEL_METRES
+        heard = [signal for site in self._network.sites_around(x, y) for signal in site_signals(site, x, y)]
+        heard.sort(key=lambda signal: -signal[1])
+        return tuple(heard[:_CELLS_HEARD])

@@ -1,0 +1,54 @@
+"""Runs all call flows side by side, in the order of simulated time."""
+
+from collections.abc import Iterator
+from heapq import heappop, heapreplace
+
+from connectors.simulator.faults import Conditions
+from connectors.simulator.flows import interfaces, life
+from connectors.simulator.scenario import SECOND, Scenario
+from connectors.simulator.world import World
+from pipeline.events import Event, Heartbeat
+
+
+class Simulation:
+    """One run of a scenario. Its events can be read once, by `events` or by `batches`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._world = World(scenario)
+        self.network = self._world.network
+        self.truth = self._world.truth
+        self.source = self._world.source
+        self.start_us = self._world.start
+        self._batches = self._run()
+
+    def events(self) -> Iterator[Event]:
+        for batch in self._batches:
+            yield from batch
+
+    def batches(self) -> Iterator[list[Event]]:
+        """A list for each simulated second. It ends with a heartbeat, and the last with a final one."""
+        return self._batches
+
+    def _run(self) -> Iterator[list[Event]]:
+        world = self._world
+        flows = [*interfaces.set_up_all(world), *(life.live(world, who) for who in world.subscribers)]
+        queue = [(world.start, number, flow) for number, flow in enumerate(flows)]
+        del flows
+        beat = world.start
+        while queue:
+            beat += SECOND
+            while queue and queue[0][0] < beat:
+                now, number, flow = queue[0]
+                world.now = now
+                if now - world.start >= world.conditions.until:
+                    world.conditions = Conditions(self.truth.faults, now - world.start)
+                wait = next(flow, None)
+                if wait is None:
+                    heappop(queue)
+                else:
+                    heapreplace(queue, (now + wait, number, flow))
+            batch, world.events = world.events, []
+            self.truth.messages += len(batch)
+            batch.append(Heartbeat(1, beat, world.source, final=not queue))
+            yield batch

@@ -1,0 +1,49 @@
+"""What really happened in a run, counted as the simulator decided it."""
+
+from collections import Counter
+from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from connectors.simulator.scenario import PLACES, SECOND, Fault
+
+#: Procedure, cell, IMSI group, outcome and cause.
+AttemptKey = tuple[str, str, str, str, str]
+_KEY_NAMES = ("procedure", "cell", "imsi_group", "outcome", "cause")
+
+
+def _time(ts_us: float) -> str:
+    return (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=ts_us)).isoformat().replace("+00:00", "Z")
+
+
+class Truth:
+    """It is exact once the events have been read to their end."""
+
+    def __init__(self, source: str, seed: int, start_us: int, faults: tuple[Fault, ...]) -> None:
+        self._header = {"version": 1, "source": source, "seed": seed, "start": _time(start_us)}
+        self._start_us = start_us
+        #: With the places that were chosen for them.
+        self.faults = faults
+        self.attempts: Counter[AttemptKey] = Counter()
+        #: S1AP and X2AP messages.
+        self.messages = 0
+
+    def document(self) -> dict[str, Any]:
+        return {
+            **self._header,
+            "messages": self.messages,
+            "faults": [self._describe(fault) for fault in self.faults],
+            "attempts": [
+                {**dict(zip(_KEY_NAMES, key, strict=True)), "count": count}
+                for key, count in sorted(self.attempts.items())
+            ],
+        }
+
+    def _describe(self, fault: Fault) -> dict[str, Any]:
+        start = self._start_us + fault.start * SECOND
+        return {
+            "kind": str(fault.kind),
+            "start": _time(start),
+            "end": None if fault.duration is None else _time(start + fault.duration * SECOND),
+            **{name: value for name, value in asdict(fault).items() if name in PLACES[fault.kind]},
+        }

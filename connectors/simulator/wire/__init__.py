@@ -1,0 +1,1 @@
+"""Encodes the simulator's events as packets. It shares no code with the decoder that it is used to test."""

@@ -1,0 +1,102 @@
+"""What all call flows share: the clock, chance, the faults in force and the output."""
+
+from collections.abc import Generator
+from math import log
+from random import Random
+from typing import Any, Literal, TypeVar
+
+from connectors.simulator.faults import Conditions, Placer
+from connectors.simulator.network import Cell, Mme, Network, Site
+from connectors.simulator.population import Subscriber, populate
+from connectors.simulator.radio import Radio, Signals
+from connectors.simulator.scenario import SECOND, Scenario
+from connectors.simulator.truth import Truth
+from pipeline.events import LAST_TIME_US, Event, Signalling
+
+T = TypeVar("T")
+#: A call flow yields the microseconds until its next step.
+Flow = Generator[int, None, T]
+
+#: Below the first level a radio link begins to fail. At the second it mostly does.
+_WEAK_DBM, _LOST_DBM = -112, -128
+_WORST_RISK = 0.7
+
+
+class World:
+    def __init__(self, scenario: Scenario) -> None:
+        rng = Random(scenario.seed)
+        self.scenario = scenario
+        self.source = scenario.source or f"simulator-{scenario.seed}"
+        self.network = Network(rng, scenario.sites, scenario.mmes)
+        self.radio = Radio(self.network)
+        self.subscribers = populate(rng, self.network, scenario.subscriber_count())
+        faults = Placer(self.network, self.radio, self.subscribers).place_all(scenario.faults)
+        self.conditions = Conditions(faults, 0)
+        self.random = rng.random
+        self.now = self.start = scenario.start_us()
+        #: No call begins from here on.
+        self.end = LAST_TIME_US - 3600 * SECOND
+        if scenario.duration is not None:
+            self.end = self.start + round(scenario.duration * SECOND)
+        self.truth = Truth(self.source, scenario.seed, self.start, faults)
+        self.events: list[Event] = []
+        self._tmsis = rng.getrandbits(30)
+
+    def delay(self, typical_ms: float) -> int:
+        """A delay with a floor and a long tail, as round trips have."""
+        return int(typical_ms * (700 - 300 * log(1 - self.random())))
+
+    def interval(self, mean_seconds: float) -> int:
+        """The time to the next of a series of independent events."""
+        return int(-mean_seconds * SECOND * log(1 - self.random()))
+
+    def mishap(self, rate: float) -> bool:
+        """Whether a failure strikes that a healthy network has at this rate."""
+        return self.random() < rate * self.scenario.background
+
+    def one_of(self, *choices: T) -> T:
+        return choices[int(self.random() * len(choices))]
+
+    def signals(self, subscriber: Subscriber) -> Signals:
+        x, y = subscriber.position(self.now - self.start)
+        signals = self.radio.signals(x, y)
+        if self.conditions.holes and (loss := self.conditions.extra_loss(x, y)):
+            return tuple((cell, rsrp - loss) for cell, rsrp in signals)
+        return signals
+
+    def fades(self, rsrp: float, exposure: float = 1) -> bool:
+        """Whether a weak signal breaks the radio link. `exposure` is 1 for a whole procedure."""
+        if rsrp >= _WEAK_DBM:
+            return False
+        return self.random() < exposure * _WORST_RISK * min((_WEAK_DBM - rsrp) / (_WEAK_DBM - _LOST_DBM), 1)
+
+    def access(self, subscriber: Subscriber) -> Cell | None:
+        """The cell in which an idle UE gets a radio connection now. A failure leaves no trace on S1."""
+        cell, rsrp = self.signals(subscriber)[0]
+        return None if cell.id in self.conditions.sleeping or self.fades(rsrp, 0.5) else cell
+
+    def new_tmsi(self) -> int:
+        # An odd multiplier permutes the 30 free bits, so values look random and do not repeat.
+        self._tmsis += 1
+        return 0xC0000000 | self._tmsis * 0x2545F491 & 0x3FFFFFFF
+
+    def count(self, procedure: str, cell: str, group: str, outcome: str, cause: str = "") -> None:
+        self.truth.attempts[procedure, cell, group, outcome, cause] += 1
+
+    def s1ap(
+        self, message: str, direction: Literal["uplink", "downlink"], link: str, mme: Mme, **fields: Any
+    ) -> None:
+        self.events.append(
+            Signalling(
+                1, self.now, self.source, protocol="s1ap", message=message, link=link,
+                direction=direction, mme=mme.address, **fields,
+            )
+        )  # fmt: skip
+
+    def x2ap(self, message: str, sender: Site, receiver: Site, **fields: Any) -> None:
+        self.events.append(
+            Signalling(
+                1, self.now, self.source, protocol="x2ap", message=message, link=sender.x2_links[receiver],
+                sender=sender.address, receiver=receiver.address, **fields,
+            )
+        )  # fmt: skip

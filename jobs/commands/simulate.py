@@ -1,0 +1,133 @@
+"""`cellwatch simulate`: writes a seeded synthetic network."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, BinaryIO
+
+import msgspec
+import typer
+
+from connectors.simulator import Fault, FaultKind, Scenario, Simulation, files
+from connectors.simulator.scenario import PLACES, SECOND, parse_fault, parse_seconds, parse_start
+from connectors.simulator.wire.pcap import PcapEncoder
+from pipeline.errors import UsageError
+from pipeline.events import Event
+
+_PROGRESS_SECONDS = 5
+
+
+class OutputFormat(StrEnum):
+    events = "events"
+    pcap = "pcap"
+
+
+def simulate(
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Where to write. Default: standard output."),
+    ] = None,
+    output_format: Annotated[
+        OutputFormat | None,
+        typer.Option(
+            "--format", help="JSON Lines or a capture. Default: pcap for a .pcap file, else events."
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed and options give the same bytes.")] = Scenario.seed,
+    sites: Annotated[int, typer.Option(help="Sites of three cells each.")] = Scenario.sites,
+    subscribers: Annotated[int | None, typer.Option(help="Default: 150 for each site.")] = None,
+    mmes: Annotated[int, typer.Option(help="MMEs in the pool.")] = Scenario.mmes,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="An ISO 8601 time, or now. Default: 2026-03-02T09:00:00Z."),
+    ] = None,
+    duration: Annotated[
+        str, typer.Option(metavar="LENGTH", help="Such as 90s, 10m, 2h, 1d, or forever.")
+    ] = "10m",
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND[,KEY=VALUE...]",
+            help=f"One of {', '.join(FaultKind)}, with start, duration and its place. May be repeated.",
+        ),
+    ] = None,
+    background: Annotated[
+        float, typer.Option(metavar="FACTOR", help="Scales the failures of a healthy network; 0 for none.")
+    ] = Scenario.background,
+    ciphered: Annotated[bool, typer.Option("--ciphered", help="Cipher NAS, which hides most of it.")] = False,
+    source: Annotated[
+        str, typer.Option(metavar="NAME", help="The events' source. Default: simulator-SEED.")
+    ] = "",
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the faults and every attempt's outcome, as JSON."),
+    ] = None,
+    describe: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Write cells.csv, handsets.csv and a cellwatch.toml that uses them."
+        ),
+    ] = None,
+) -> None:
+    """Simulate an LTE network, and write its signalling as events or as a capture."""
+    scenario = Scenario(
+        seed=seed,
+        sites=sites,
+        subscribers=subscribers,
+        mmes=mmes,
+        start=Scenario.start if start is None else parse_start(start),
+        duration=None if duration == "forever" else parse_seconds(duration),
+        faults=tuple(map(parse_fault, fault or ())),
+        background=background,
+        ciphered=ciphered,
+        source=source,
+    )
+    if output == Path("-"):
+        output = None
+    pcap = output_format == OutputFormat.pcap if output_format else str(output).lower().endswith(".pcap")
+    if pcap and output is None and sys.stdout.isatty():
+        raise UsageError("a capture is not for the terminal: give --output FILE, or a pipe")
+    if truth is not None and scenario.duration is None:
+        raise UsageError("--truth needs a run that ends: give a --duration")
+    if truth is not None and output is not None and truth.resolve() == output.resolve():
+        raise UsageError("--truth and --output name the same file")
+
+    simulation = Simulation(scenario)
+    if describe is not None:
+        files.write_description(describe, simulation.network)
+    if truth is not None:
+        truth.write_bytes(b"")  # a bad path should fail before the run, and no older truth should outlive it
+    for placed in simulation.truth.faults:
+        print(_fault_line(placed), file=sys.stderr)
+    encode = PcapEncoder(simulation).encode if pcap else msgspec.json.Encoder().encode_lines
+    with nullcontext(sys.stdout.buffer) if output is None else output.open("wb") as stream:
+        _write(simulation, encode, stream)
+    if truth is not None:
+        files.write_truth(truth, simulation.truth)
+    print(
+        f"Simulated {simulation.truth.messages:,} messages of {scenario.subscriber_count():,} subscribers "
+        f"in {len(simulation.network.cells):,} cells.",
+        file=sys.stderr,
+    )
+
+
+def _fault_line(fault: Fault) -> str:
+    place = ", ".join(f"{name} {getattr(fault, name)}" for name in PLACES[fault.kind])
+    length = "to the end" if fault.duration is None else f"for {fault.duration:g} s"
+    return f"Fault {fault.kind}: {place}, from {fault.start:g} s {length}."
+
+
+def _write(simulation: Simulation, encode: Callable[[list[Event]], bytes], stream: BinaryIO) -> None:
+    reported = time.monotonic()
+    for batch in simulation.batches():
+        stream.write(encode(batch))
+        if time.monotonic() - reported > _PROGRESS_SECONDS:
+            reported = time.monotonic()
+            seconds = (batch[-1].ts_us - simulation.start_us) // SECOND
+            print(f"{seconds:,} s simulated, {simulation.truth.messages:,} messages", file=sys.stderr)
+
+
+command = simulate
