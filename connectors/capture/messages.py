@@ -44,7 +44,7 @@ class Messages:
             self._skipped[protocol or payloads.OTHER_SCTP] += 1
             return
         if not association.link:
-            association.link = _link_name(association, protocol)
+            association.link = _link_name(association)
         if protocol == S1AP and association.mme_side is None:
             self._orient(association, side, s1ap.direction_of(pdu))
         event = self.template(association, side, protocol)
@@ -82,8 +82,8 @@ class Messages:
     def template(self, association: Association, side: int, protocol: str) -> Signalling:
         """An event with what all the messages from this side have in common."""
         event = Signalling(v=1, ts_us=0, source=self.source, pool=self._pool, protocol=protocol, message="")
-        event.link = association.link
         sender, receiver = association.ends[side], association.ends[1 - side]
+        event.link = association.link if _is_known(sender) else protocol
         if protocol != S1AP:
             if _is_known(sender):
                 # The end that connects has a new port each time, so a port is named only where it must be.
@@ -135,10 +135,8 @@ def _endpoint(address: bytes, port: int) -> str:
     return f"{ip_address(address)}:{port}" if len(address) == 4 else f"[{ip_address(address)}]:{port}"
 
 
-def _link_name(association: Association, protocol: str) -> str:
+def _link_name(association: Association) -> str:
     """Such as `10.0.0.3:32767-10.0.0.4:36412#1`, whichever end spoke first."""
-    if not _is_known(association.ends[0]):
-        return protocol
     ends = sorted(
         association.ends, key=lambda end: (end.port in (S1AP_PORT, X2AP_PORT), end.address, end.port)
     )

@@ -83,7 +83,7 @@ def by_content(pdu: bytes) -> str:
         s1 = decode_s1ap(pdu)
         if s1.enb_ue_id is not None or s1.mme_ue_id is not None:
             return S1AP
-        if (s1.enb and s1.message == "S1SetupRequest") or s1.gummei or s1.s_tmsi or s1.imsi:
+        if s1.enb or s1.gummei or s1.s_tmsi or s1.imsi:
             return S1AP
     except DecodeError:
         pass
@@ -91,8 +91,7 @@ def by_content(pdu: bytes) -> str:
         x2 = decode_x2ap(pdu)
     except DecodeError:
         return ""
-    setup = x2.enb and x2.message.startswith("X2Setup")
-    return X2AP if setup or (x2.erabs and x2.message.startswith("HandoverRequest")) else ""
+    return X2AP if x2.enb or (x2.erabs and x2.message.startswith("HandoverRequest")) else ""
 
 
 def is_setup_request(protocol: str, pdu: bytes) -> bool:

@@ -15,6 +15,8 @@ MAGICS = {
 
 _FILE_HEADER = 24
 _DAY_S = 86_400
+#: Some writers leave a link header out of the wire length.
+_EXCESS = 32
 
 # Two lengths below 5 * 65536, the first not zero, after eight bytes of time.
 _CANDIDATES = {
@@ -26,7 +28,7 @@ _CANDIDATES = {
 class Pcap(Container):
     def __init__(self, ts_us: int) -> None:
         super().__init__(ts_us)
-        self._link = -1
+        self._link = self._snap_length = -1
         self._use_magic(next(iter(MAGICS)))
 
     def _use_magic(self, magic: bytes) -> None:
@@ -41,8 +43,9 @@ class Pcap(Container):
                 if at + _FILE_HEADER > len(buffer):
                     return at, ""
                 self._use_magic(buffer[at : at + 4])
+                self._snap_length, link = Struct(self._order + "II").unpack_from(buffer, at + 16)
                 # The upper half describes the frame check sequence.
-                self._link = Struct(self._order + "I").unpack_from(buffer, at + 20)[0] & 0xFFFF
+                self._link = link & 0xFFFF
                 at += _FILE_HEADER
             else:
                 at, cause = self._packets(buffer, at, frames)
@@ -58,7 +61,7 @@ class Pcap(Container):
             start = at + header_size
             end = start + captured
             if (captured != wire or not 0 < captured <= MAX_PACKET) and (
-                cause := self._fault(buffer, at, seconds, fraction, captured, wire)
+                cause := self._fault(buffer, at, ts_us if number else None)
             ):
                 break
             if end > size:
@@ -74,14 +77,18 @@ class Pcap(Container):
         self._number, self.ts_us = number, ts_us
         return at, cause
 
-    def _fault(self, buffer: bytes, at: int, seconds: int, fraction: int, captured: int, wire: int) -> str:
+    def _fault(self, buffer: bytes, at: int, last_ts_us: int | None) -> str:
         """What is wrong with a record whose two lengths are not the same ordinary number."""
+        seconds, fraction, captured, wire = self._header(buffer, at)
         if captured > MAX_PACKET:
             return f"the record claims {captured} bytes, more than the limit of {MAX_PACKET}"
-        if fraction >= self._ticks * 1_000_000 or (not captured and (wire or not seconds)):
+        # Bytes that are no header at all must not pass, or their length would swallow good records.
+        near = last_ts_us is None or abs(seconds - last_ts_us // 1_000_000) <= _DAY_S
+        usual = captured == self._snap_length or 0 < captured - wire <= _EXCESS <= wire
+        if not (near or usual) or fraction >= self._ticks * 1_000_000 or wire > MAX_PACKET:
             return "the record header is damaged"
-        if buffer[at : at + 4] in MAGICS:
-            return "a file header"
+        if (not captured and (wire or not seconds)) or buffer[at : at + 4] in MAGICS:
+            return "the record header is damaged"
         # Some writers do put the captured length above the wire length, but not so as to cover a record.
         following = at + self._header_size + wire
         covers_header = wire + self._header_size <= captured and following + 16 <= len(buffer)
@@ -89,19 +96,27 @@ class Pcap(Container):
             return "the captured length is damaged"
         return ""
 
-    def _record_end(self, buffer: bytes, at: int, near_seconds: int | None) -> int:
+    def _record_end(self, buffer: bytes, at: int, near_seconds: int) -> int:
         """Where the record ends if its header is beyond doubt, else 0."""
         seconds, fraction, captured, wire = self._header(buffer, at)
-        near = near_seconds is None or abs(seconds - near_seconds) <= _DAY_S
-        if near and fraction < self._ticks * 1_000_000 and 0 < captured <= wire <= MAX_PACKET:
+        near = abs(seconds - near_seconds) <= _DAY_S
+        if (
+            near
+            and fraction < self._ticks * 1_000_000
+            and 0 < captured <= wire + _EXCESS
+            and 0 < wire <= MAX_PACKET
+        ):
             return int(at + self._header_size + captured)
         return 0
 
     def _begins_record(self, buffer: bytes, at: int, ended: bool) -> bool | None:
-        """pcap has no marker, so ask for two sound headers in a row, within a day of the last packet."""
-        end = self._record_end(buffer, at, self.ts_us // 1_000_000 if self._number else None)
-        if not end:
-            return False
-        if end + 16 > len(buffer):
-            return end == len(buffer) if ended else None
-        return bool(self._record_end(buffer, end, self._header(buffer, at)[0]))
+        """pcap has no marker, so ask for a row of sound headers: two near the last time, else four."""
+        seconds = self._header(buffer, at)[0]
+        near = not self._number or abs(seconds - self.ts_us // 1_000_000) <= _DAY_S
+        for _ in range(2 if near else 4):
+            if at + 16 > len(buffer):
+                return near and at == len(buffer) if ended else None
+            at = self._record_end(buffer, at, seconds)
+            if not at:
+                return False
+        return True

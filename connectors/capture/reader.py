@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from io import BufferedIOBase
+from itertools import islice
 from struct import Struct
 
 import msgspec
@@ -18,8 +19,9 @@ from connectors.inputs.format import Batch, Opening, ReadOptions
 from pipeline.errors import CellwatchError
 from pipeline.records import Reject
 
-#: How many packets `opening` looks at.
+#: How many packets `opening` looks at, and how far it goes on while user traffic is all it finds.
 OPENING_PACKETS = 500
+MAX_OPENING_PACKETS = 50_000
 
 _LINUX_COOKED = 113
 #: For the commonest links, one step reads the EtherType with the first octet of IPv4, the total length, the
@@ -116,13 +118,11 @@ class CaptureReader:
 
 
 def opening(stream: BufferedIOBase) -> Opening | None:
-    first: list[Frame] = []
-    for frames, _ in read_frames(stream, read_size=1 << 15):
-        first += frames
-        if len(first) >= OPENING_PACKETS:
-            break
-    if not first:
-        return None
     reader = CaptureReader(ReadOptions())
-    reader.decode(first[:OPENING_PACKETS], [])
-    return Opening(first[0][0], reader.marks())
+    batches = read_frames(stream, read_size=1 << 15)
+    frames = islice((frame for batch, _ in batches for frame in batch), MAX_OPENING_PACKETS)
+    first_ts_us = None
+    while not reader.marks() and (some := list(islice(frames, OPENING_PACKETS))):
+        first_ts_us = some[0][0] if first_ts_us is None else first_ts_us
+        reader.decode(some, [])
+    return None if first_ts_us is None else Opening(first_ts_us, reader.marks())

@@ -6,7 +6,7 @@ from struct import Struct
 
 from connectors.protocols.aper import OVERRUN, DecodeError
 from connectors.protocols.identities import digits, nas_plmn, tbcd
-from connectors.protocols.nas_layouts import EMM, EMM_LAYOUTS, ESM, ESM_LAYOUTS, Layout, optional_ies
+from connectors.protocols.nas_layouts import EMM, EMM_LAYOUTS, ESM, ESM_LAYOUTS, Layout, optional_ie
 from pipeline.events import Nas
 
 Messages = tuple[Nas, ...]
@@ -21,11 +21,21 @@ _SERVICE_TYPES = {0: "mo-csfb", 1: "mt-csfb", 2: "emergency-csfb", **dict.fromke
 _CONTROL_PLANE_SERVICE_TYPES = {0: "mo", 1: "mt"}
 _REQUEST_TYPES = {1: "initial", 2: "handover", 3: "rlos", 4: "emergency", 6: "emergency-handover"}
 
+#: Messages up to this size hold no identity, so that all UEs send the same few.
+_SHORT = 9
+
 _guti_fields = Struct(">x3sHBI").unpack
 
 
 def read_plain(body: bytes, uplink: bool) -> Messages:
-    """A message with no security header, then the ESM message inside it, if any."""
+    """A message with no security header, then the ESM message inside it, if any.
+
+    Equal messages may be one shared object, so they must not be changed.
+    """
+    return _NAME_ONLY.get(body[:2]) or (_read_short if len(body) <= _SHORT else _read)(body, uplink)
+
+
+def _read(body: bytes, uplink: bool) -> Messages:
     try:
         if body[0] == EMM:
             layouts, code, nas = EMM_LAYOUTS, body[1], Nas("")
@@ -44,10 +54,14 @@ def read_plain(body: bytes, uplink: bool) -> Messages:
     return (nas,)
 
 
+_read_short = lru_cache(maxsize=4096)(_read)
+
+
+@lru_cache(maxsize=1024)
 def _read_piggybacked(container: bytes, uplink: bool) -> Messages:
     """A bad ESM message leaves the EMM message valid: the network answers it with EMM cause 19."""
     try:
-        return read_plain(container, uplink) if container[0] & 15 == ESM else ()
+        return _read(container, uplink) if container[0] & 15 == ESM else ()
     except DecodeError:
         return ()
 
@@ -68,9 +82,10 @@ def _value(body: bytes, at: int, length_octets: int = 1) -> tuple[bytes, int]:
 
 def _optional(body: bytes, at: int, layout: Layout, wanted: int) -> bytes | None:
     if body.find(wanted, at) >= 0:
-        for iei, start, end in optional_ies(body, at, layout):
+        while at < len(body):
+            iei, start, at = optional_ie(body, at, layout)
             if iei == wanted:
-                return body[start:end] if end <= len(body) else None
+                return body[start:at] if at <= len(body) else None
     return None
 
 
@@ -238,4 +253,11 @@ _READERS: dict[int, _Reader] = {
     0xDA: _information_response,
     **dict.fromkeys((0x4B, 0x4E, 0x5C, 0x5F, 0x60), _emm_cause),
     **dict.fromkeys((0xC3, 0xC7, 0xCB, 0xCD, 0xD1, 0xD3, 0xD5, 0xD7, 0xE8), _esm_cause),
+}
+
+#: The EMM messages of which an event has only the name, by their first two octets.
+_NAME_ONLY = {
+    bytes([EMM, code]): (Nas(layout.name),)
+    for (code, _), layout in EMM_LAYOUTS.items()
+    if code not in _READERS
 }

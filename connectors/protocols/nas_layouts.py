@@ -114,21 +114,15 @@ EMM_LAYOUTS = dict(_layouts(_EMM))
 ESM_LAYOUTS = dict(_layouts(_ESM))
 
 
-def optional_ies(body: bytes, at: int, layout: Layout) -> Iterator[tuple[int, int, int]]:
-    """The id, start and end of each optional IE (TS 24.007 11.2.4). The last may end beyond the message."""
-    size = len(body)
-    while at < size:
-        iei = body[at]
-        if iei & 0x80:
-            iei, start, end = iei & 0xF0, at, at + 1
-        elif iei in layout.fixed:
-            start = at + 1
-            end = start + layout.fixed[iei]
-        else:
-            start = at + (3 if iei >> 4 == 7 else 2)
-            end = start + int.from_bytes(body[at + 1 : start])
-        yield iei, start, end
-        at = end
+def optional_ie(body: bytes, at: int, layout: Layout) -> tuple[int, int, int]:
+    """The id, start and end of the optional IE at `at` (TS 24.007 11.2.4). It may end beyond the message."""
+    iei = body[at]
+    if iei & 0x80:
+        return iei & 0xF0, at, at + 1
+    if iei in layout.fixed:
+        return iei, at + 1, at + 1 + layout.fixed[iei]
+    start = at + (3 if iei >> 4 == 7 else 2)
+    return iei, start, start + int.from_bytes(body[at + 1 : start])
 
 
 def layout_of(body: bytes, uplink: bool) -> Layout | None:
@@ -150,8 +144,8 @@ def conforms(body: bytes, layout: Layout) -> bool:
             return False
         at += length_octets + size
     remaining = iter(layout.optional)
-    for iei, _, end in optional_ies(body, at, layout):
+    while at < len(body):
+        iei, _, at = optional_ie(body, at, layout)
         if iei not in remaining:
             return False
-        at = end
     return at == len(body)

@@ -112,7 +112,7 @@ class Ciphers:
         if not conforms(body, layout):
             return _UNREADABLE
         messages = read_plain(body, uplink)
-        if _proves_null_cipher(messages[0], body, erab):
+        if any(_proves_null_cipher(nas, body, erab) for nas in messages):
             self._learn(event, null=True)
             return messages
         return messages if self._trust.get(event.mme or event.link, 0) > 0 else _UNREADABLE
@@ -123,8 +123,7 @@ class Ciphers:
             if len(self._connections) > MAX_CONNECTIONS:
                 self._connections.popitem(last=False)
         mme = event.mme or event.link
-        trust = self._trust.pop(mme, 0)
-        self._trust[mme] = min(trust + 1, 1) if null else 1 - DOUBT
+        self._trust[mme] = min(self._trust.get(mme, 0) + 1, 1) if null else 1 - DOUBT
         if len(self._trust) > MAX_MMES:
             del self._trust[next(iter(self._trust))]
 

@@ -60,6 +60,7 @@ def _identify(header: bytes) -> tuple[str, Direction]:
 def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
     """The hot path: the IEs of nearly every message are read in line, the others through `_HANDLERS`."""
     carried: _Carried | None = None
+    nas: bytes | None = None
     handover: dict[int, bytes] | None = None
     try:
         message, direction = _identify(pdu[:3])
@@ -92,14 +93,12 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
                 value, at = octets(pdu, start - 1)
             if ie == 26:
                 nas = value[1:] if value[0] == size - 1 < 0x7F else octets(value, 0)[0]
-                carried = [(nas, None)] if carried is None else [*carried, (nas, None)]
             elif ie == 100:
                 event.cell = cell(value)
             elif ie == 67:
                 event.tac = value[4] << 8 | value[5]
             elif ie in _HANDLERS:
-                if more := _HANDLERS[ie](event, value):
-                    carried = more if carried is None else carried + more
+                carried = _HANDLERS[ie](event, value) or carried
             elif ie in s1ap_handover.IES:
                 handover = {**(handover or {}), ie: value}
         if at > len(pdu):
@@ -111,7 +110,9 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
     if message in _CIPHER_ENDS:
         ciphers.forget(event, any_owner=message in _OPENING)
     # A NAS Non Delivery Indication hands back a message that has been counted already.
-    if carried and message != "NASNonDeliveryIndication":
+    if nas is not None and message != "NASNonDeliveryIndication":
+        event.nas = ciphers.read(event, nas)
+    if carried:
         for nas, erab in carried:
             event.nas += ciphers.read(event, nas, erab)
 
@@ -183,7 +184,8 @@ def _user_location(event: Signalling, value: bytes) -> None:
 
 
 def _global_enb(event: Signalling, value: bytes) -> None:
-    event.enb = elements.global_enb(value)
+    if event.message == "S1SetupRequest":
+        event.enb = elements.global_enb(value)
 
 
 def _served_gummeis(event: Signalling, value: bytes) -> None:

@@ -52,7 +52,9 @@ def _history(event: Signalling, value: bytes) -> None:
 
 
 def _global_enb(event: Signalling, value: bytes) -> None:
-    event.enb = elements.global_enb(value)
+    # Elsewhere the IE may name an eNB other than the sender.
+    if event.message.startswith("X2Setup"):
+        event.enb = elements.global_enb(value)
 
 
 def _gummei(event: Signalling, value: bytes) -> None:

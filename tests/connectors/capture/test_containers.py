@@ -103,6 +103,21 @@ def test_reading_resumes_after_foreign_bytes(container, filler):
     assert (result.ues, len(result.rejects)) == (ALL, 1)
 
 
+def test_reading_resumes_although_the_last_time_was_wrong():
+    start, content = len(pcap(FRAMES[:1])), pcap(FRAMES)
+    result = read_in_any_pieces(content[:24] + bytes(4) + content[28:start] + b"\xff" * 9 + content[start:])
+    assert (result.ues, len(result.rejects)) == (ALL, 1)
+
+
+@pytest.mark.parametrize("container", [pcap, pcapng])
+def test_a_few_lost_bytes_cost_only_the_packets_around_them(container):
+    content = container([Link().up(data(ue, request(ue))) for ue in range(1, 21)])
+    for at in range(len(container(FRAMES[:2])), len(container(FRAMES[:3]))):
+        for count in (1, 4, 8, 30):
+            result = read(content[:at] + content[at + count :])
+            assert result.ues[-15:] == list(range(6, 21)), (at, count)
+
+
 def test_bad_blocks_are_rejected_one_by_one():
     section = Section()
     bad = section.packet(FRAMES[0], interface=3) + section.packet(FRAMES[1], ticks=1 << 63)
@@ -134,6 +149,7 @@ def test_the_opening_of_the_next_file_shares_a_mark():
     marks = read(pcap(FRAMES[:3])).reader.marks()
     assert marks == {"sctp:36412:36412:5a3c91e7"}
     assert CAPTURE.opening(io.BytesIO(pcap(FRAMES[3:], first=3))) == Opening(START_US + 3000, marks)
+    assert CAPTURE.opening(io.BytesIO(pcap([bytes(60)] * 2000 + FRAMES))) == Opening(START_US, marks)
     assert CAPTURE.opening(io.BytesIO(pcap([]))) is None
 
 

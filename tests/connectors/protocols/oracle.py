@@ -99,7 +99,7 @@ def nas_pdus(value):
     found = []
     for name, ie in ies.items():
         if name == "NAS-PDU" and message != "NASNonDeliveryIndication":
-            found.append(ie)
+            found.insert(0, ie)
         elif name.startswith("E-RABToBe") and isinstance(ie, list):
             found += [item["value"][1]["nAS-PDU"] for item in ie if "nAS-PDU" in item["value"][1]]
     return found
@@ -113,7 +113,7 @@ def expected_fields(protocol, value):
             fields["cause"] = cause(ie)
         elif name == "Masked-IMEISV":
             fields["imei"] = f"{ie[0]:016x}"[:8]
-        elif name in ("Global-ENB-ID", "GlobalENB-ID"):
+        elif name in ("Global-ENB-ID", "GlobalENB-ID") and message.startswith(("S1Setup", "X2Setup")):
             fields["enb"] = in_plmn(ie, ie["eNB-ID"][1][0])
         else:
             (_s1ap_ie if protocol == "s1ap" else _x2ap_ie)(fields, name, ie)
