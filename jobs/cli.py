@@ -13,6 +13,8 @@ from pipeline.errors import CellwatchError, UsageError
 #: Each names a module of jobs/commands/ whose `command` is a function or a `typer.Typer` of subcommands.
 COMMANDS: list[str] = [
     "run",
+    "probe",
+    "load",
     "config",
     "simulate",
     "sql",

@@ -2,13 +2,14 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import inf
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import msgspec
 
 from connectors.kafka.cluster import CONNECT_MS, KafkaAway, translate, translated_errors, wait_for_topics
+from connectors.kafka.reader import Offsets, TopicReader, log_ends
 from connectors.kafka.settings import KafkaSettings
 from pipeline.errors import CellwatchError
 from pipeline.events import Event
@@ -22,6 +23,8 @@ WINDOW_BYTES = 16 << 20
 
 #: Its value is `<label>:<n>`: with this record, n events of that label have been sent under its key.
 POSITION_HEADER = "cellwatch-position"
+
+T = TypeVar("T")
 
 _PATIENCE_S = 5
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -61,6 +64,10 @@ class Publisher:
         topics = settings.topics
         #: The events topic.
         self.topic = wait_for_topics(settings, topics.events, topics.results, waiting=waiting)[topics.events]
+        #: In the events topic, whatever has yet to be acknowledged will lie at or after these offsets.
+        self.floors: Offsets = self._patiently(
+            lambda: log_ends(settings, topics.events, self.topic.partitions)
+        )
         self._producer = self._patiently(self._connect)
         waiting("")
 
@@ -107,6 +114,25 @@ class Publisher:
             headers = [(POSITION_HEADER, f"{label}:{before}".encode())] if label else []
             self._send(self._settings.topics.events, pool.encode(), value, headers)
 
+    def positions(self, label: str, pools: Iterable[str], floors: Offsets) -> dict[str, int]:
+        """How far an earlier publisher got with a label after it had these `floors`, by the topic itself."""
+        from kafka.partitioner import murmur2
+
+        # The rule by which Kafka's clients place a key.
+        partitions = {(murmur2(pool.encode()) & 0x7FFFFFFF) % len(floors) for pool in pools}
+        ranges = {number: (floors[number], self.floors[number]) for number in partitions}
+
+        def scan() -> dict[str, int]:
+            found = {}
+            with TopicReader(self._settings, self._settings.topics.events, committed=False) as reader:
+                for record in reader.read(ranges):
+                    name, _, count = (dict(record.headers).get(POSITION_HEADER) or b"").partition(b":")
+                    if name == label.encode() and record.key:
+                        found[record.key.decode()] = int(count)
+            return found
+
+        return self._patiently(scan) if ranges else {}
+
     def reject(self, rejects: Sequence[Reject]) -> None:
         for _, value in _fitting(rejects, lambda some: msgspec.json.encode(Results(rejects=list(some)))):
             self._send(self._settings.topics.results, b"", value, [])
@@ -136,7 +162,7 @@ class Publisher:
         self._unacknowledged.append((future, len(value), time.monotonic()))
         self.unacknowledged_bytes += len(value)
 
-    def _patiently(self, action: Callable[[], Any]) -> Any:
+    def _patiently(self, action: Callable[[], T]) -> T:
         while True:
             try:
                 with translated_errors(self._settings):
@@ -165,6 +191,8 @@ class Publisher:
                 raise CellwatchError(
                     f"a record was not accepted: {translate(self._settings, future.exception)}"
                 )
+            if future.value.topic == self._settings.topics.events and future.value.offset >= 0:
+                self.floors[future.value.partition] = future.value.offset + 1
             self._unacknowledged.popleft()
             self.unacknowledged_bytes -= size
             self._waiting("")

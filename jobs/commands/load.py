@@ -1,0 +1,32 @@
+"""`cellwatch load`."""
+
+from typing import Annotated
+
+import typer
+
+from connectors.kafka.settings import KafkaSettings
+from jobs.commands.kafka_options import MetricsOption, with_kafka
+from jobs.commands.options import (
+    ClickHouseCaOption,
+    ClickHouseOption,
+    ConfigOption,
+    StoreOption,
+    configuration,
+)
+
+
+@with_kafka
+def command(
+    kafka: KafkaSettings,
+    store: StoreOption = None,
+    clickhouse: ClickHouseOption = None,
+    clickhouse_ca: ClickHouseCaOption = None,
+    config: ConfigOption = None,
+    once: Annotated[bool, typer.Option("--once", help="Load what the topic holds now, then end.")] = False,
+    metrics: MetricsOption = None,
+) -> None:
+    """Load the results topic into the store, exactly once."""
+    from jobs.load.job import load
+
+    loaded = configuration(config)
+    load(kafka, loaded, folder=store, url=clickhouse, ca_file=clickhouse_ca, once=once, metrics=metrics)

@@ -1,0 +1,1 @@
+"""`cellwatch load`: the results topic in, ClickHouse out."""

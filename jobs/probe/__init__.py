@@ -1,0 +1,1 @@
+"""`cellwatch probe`: inputs in, the events topic out."""
