@@ -1,23 +1,45 @@
-"""Panels that follow from the KPI catalogue."""
+"""Panels that follow from the catalogue of KPIs and delays."""
 
+from collections.abc import Sequence
+
+from connectors.store import tables
 from dashboards import sources, terms
-from dashboards.model import Column, Link, Panel
+from dashboards.model import Column, Link, Panel, Unit, Variable
 from dashboards.sources import EVERY_STEP, one_of, step_of, with_range
-from dashboards.terms import ATTEMPTS, TIME, ratio
-from pipeline.catalogue import Kpi
+from dashboards.terms import ATTEMPTS, FAILURES, SUMMED_FAILURES, TIME, key, lookup, ratio, summed_ratio
+from pipeline.catalogue import Delay, Kpi
+
+_UNITS: dict[str, Unit] = {"%": "%", "/h": "/h"}
+_GAPS = "The bars show the volume behind each point, and a gap means that there was none."
+_ALL_CELLS = "Network is the same KPI over all cells, for the chosen IMSI groups."
 
 
-def stat(kpi: Kpi, target: str, width: int = 4) -> Panel:
-    link = Link(f"Open {target}", target, values={"kpi": kpi.name})
+def _formula(kpi: Kpi) -> str:
+    return f"{kpi.formula[0].upper()}{kpi.formula[1:]}."
+
+
+def _figures(kpi: Kpi | None) -> tuple[str, str, Column, Column]:
+    """SQL for the value and for its volume, and their columns. A rate's volume is hours, not attempts."""
+    if kpi is None:
+        return summed_ratio(), "sum(denominator)", Column("value", "KPI", "%"), ATTEMPTS
+    value = Column("value", terms.kpi_title(kpi), _UNITS[kpi.unit])
+    if kpi.unit == "%":
+        return summed_ratio(), "sum(denominator)", value, ATTEMPTS
+    hours = Column("hours", "Connected", "h")
+    return summed_ratio(kpi.scale), f"sum(denominator) / {kpi.scale}", value, hours
+
+
+def stat(kpi: Kpi, link: Link | None = None, width: int = 4) -> Panel:
+    value, volume, value_column, volume_column = _figures(kpi)
     return Panel(
         name=kpi.name,
         title=terms.kpi_title(kpi),
-        help=f"{kpi.formula[0].upper()}{kpi.formula[1:]}. {kpi.trigger}",
+        help=f"{_formula(kpi)} {kpi.trigger}",
         kind="stat",
         sql=f"""{with_range()}
-SELECT {ratio("sum(numerator)", "sum(denominator)")} AS value, sum(denominator) AS attempts
-FROM {sources.kpis(one_of("kpi", [kpi.name]))}""",
-        columns=(Column("value", terms.kpi_title(kpi), "%", link), ATTEMPTS),
+SELECT {value} AS value, {volume} AS {volume_column.name}
+FROM {sources.kpis(terms.is_kpi(kpi))}""",
+        columns=(Column("value", value_column.title, value_column.unit, link), volume_column),
         width=width,
         height=4,
     )
@@ -25,27 +47,180 @@ FROM {sources.kpis(one_of("kpi", [kpi.name]))}""",
 
 def trend(kpi: Kpi | None = None, width: int = 12) -> Panel:
     """Of one KPI, or of the one that the variable `kpi` names."""
-    where = one_of("kpi", [kpi.name]) if kpi else "kpi = $kpi"
-    is_rate = kpi is not None and kpi.unit != "%"
-    scale = kpi.scale if kpi else 100
-    volume = f"sum(denominator) / {scale}" if is_rate else "sum(denominator)"
+    value, volume, value_column, volume_column = _figures(kpi)
     return Panel(
         name=f"{kpi.name}_trend" if kpi else "trend",
         title=terms.kpi_title(kpi) if kpi else "Chosen KPI over time",
-        help=f"{f'{kpi.formula[0].upper()}{kpi.formula[1:]}. ' if kpi else ''}"
-        "The bars show the volume behind each point. A gap means that nothing was attempted.",
+        help=f"{_formula(kpi)} {_GAPS}" if kpi else _GAPS,
         kind="series",
         sql=f"""{with_range()}
-SELECT {step_of("at")} AS time, {ratio("sum(numerator)", "sum(denominator)", scale)} AS value,
-    toNullable({volume}) AS attempts
-FROM {sources.kpis(where, timed=True)}
+SELECT {step_of("at")} AS time, {value} AS value, toNullable({volume}) AS {volume_column.name}
+FROM {sources.kpis(terms.is_kpi(kpi), timed=True)}
 GROUP BY time ORDER BY time {EVERY_STEP}""",
         columns=(
             TIME,
-            Column("value", terms.kpi_title(kpi) if kpi else "KPI", "/h" if is_rate else "%"),
-            Column("attempts", "Connected", "h", role="volume")
-            if is_rate
-            else Column("attempts", "Attempts", "count", role="volume"),
+            value_column,
+            Column(volume_column.name, volume_column.title, volume_column.unit, role="volume"),
         ),
         width=width,
+    )
+
+
+def _with_network(where: str, timed: bool = False) -> str:
+    """The chosen cells' counters, and beside them the network's as `all_numerator` and `all_denominator`."""
+    return f"""(
+    SELECT at, kpi, numerator, denominator, 0 AS all_numerator, 0 AS all_denominator
+    FROM {sources.kpis(where, timed)}
+    UNION ALL SELECT at, kpi, 0, 0, numerator, denominator FROM {sources.network_kpis(where, timed)}
+)"""
+
+
+_NETWORK = ratio("sum(all_numerator)", "sum(all_denominator)")
+
+
+def trend_against_network(width: int) -> Panel:
+    return Panel(
+        name="trend",
+        title="Chosen KPI against the network",
+        help=f"{_ALL_CELLS} {_GAPS}",
+        kind="series",
+        sql=f"""{with_range()}
+SELECT {step_of("at")} AS time, {summed_ratio()} AS value, {_NETWORK} AS network,
+    nullIf(sum(denominator), 0) AS attempts, nullIf(sum(all_denominator), 0) AS network_attempts
+FROM {_with_network(terms.is_kpi(None), timed=True)}
+GROUP BY time ORDER BY time {EVERY_STEP}""",
+        columns=(
+            TIME,
+            Column("value", "Cell", "%"),
+            Column("network", "Network", "%", role="reference"),
+            Column("attempts", "Attempts", "count", role="volume"),
+            Column("network_attempts", "Network attempts", "count", role="detail"),
+        ),
+        width=width,
+    )
+
+
+def kpi_table(kpis: Sequence[Kpi], dashboard: str, width: int = 12) -> Panel:
+    ratios = terms.names(kpi for kpi in kpis if kpi.unit == "%")
+    return Panel(
+        name="kpis",
+        title="KPIs",
+        help="Each KPI that had attempts. Click one to choose it.",
+        kind="table",
+        sql=f"""{with_range()}
+SELECT kpi, {terms.title_of("kpi", kpis)} AS title, {summed_ratio()} AS value,
+    sum(denominator) AS attempts, {SUMMED_FAILURES} AS failed
+FROM {sources.kpis(one_of("kpi", ratios))}
+GROUP BY kpi ORDER BY {lookup("kpi", {name: place for place, name in enumerate(ratios)}, "0")}""",
+        columns=(
+            key("kpi"),
+            Column("title", "KPI", link=Link("Choose this KPI", dashboard, {"kpi": "kpi"})),
+            Column("value", "Value", "%"),
+            ATTEMPTS,
+            FAILURES,
+        ),
+        width=width,
+        height=10,
+    )
+
+
+def kpis_against_network(kpis: Sequence[Kpi], width: int) -> Panel:
+    ratios = terms.names(kpi for kpi in kpis if kpi.unit == "%")
+    usual = f"{terms.failed('sum(all_numerator)', 'network_attempts')} / greatest(network_attempts, 1)"
+    return Panel(
+        name="kpis",
+        title="Every KPI against the network",
+        help=f"Worst first. {terms.RANKING} {_ALL_CELLS} Click a KPI to choose it.",
+        kind="table",
+        sql=f"""{with_range()}
+SELECT kpi, {terms.title_of("kpi", kpis)} AS title, {summed_ratio()} AS value, sum(denominator) AS attempts,
+    {SUMMED_FAILURES} AS failed, {_NETWORK} AS network, sum(all_denominator) AS network_attempts
+FROM {_with_network(one_of("kpi", ratios))}
+GROUP BY kpi HAVING attempts > 0
+ORDER BY failed = 0, {terms.excess("failed", "attempts", usual)} DESC, kpi""",
+        columns=(
+            key("kpi"),
+            Column("title", "KPI", link=Link("Choose this KPI", "cell", {"kpi": "kpi"})),
+            Column("value", "Value", "%"),
+            ATTEMPTS,
+            FAILURES,
+            Column("network", "Network", "%"),
+            Column("network_attempts", "Network attempts", "count"),
+        ),
+        width=width,
+        height=10,
+    )
+
+
+def by_qci(kpi: Kpi, width: int) -> Panel:
+    return Panel(
+        name=f"{kpi.name}_by_qci",
+        title=f"{terms.kpi_title(kpi)} by QCI",
+        help=f"{_formula(kpi)} QCI 1 carries voice and QCI 5 its signalling.",
+        kind="table",
+        sql=f"""{with_range()}
+SELECT ifNull(toString(qci), 'Not known') AS label, {summed_ratio()} AS value, sum(denominator) AS attempts,
+    {terms.failed("sum(numerator)", "attempts", f"'{kpi.name}'")} AS failed
+FROM {sources.kpis(terms.is_kpi(kpi))} GROUP BY qci ORDER BY qci""",
+        columns=(Column("label", "QCI"), Column("value", "Value", "%"), ATTEMPTS, FAILURES),
+        width=width,
+    )
+
+
+def delay_variable(delays: Sequence[Delay]) -> Variable:
+    return Variable(name="delay", title="Delay", choices={delay.name: delay.title for delay in delays})
+
+
+_MEDIAN = Column("median", "Median", "ms")
+_P95 = Column("p95", "95th percentile", "ms")
+_PRECISION = "Only attempts that got that far count. The figures come from histograms and are within 2 %."
+_QUANTILES = """toNullable(quantileExactWeightedArray(0.5)(histogram.1, histogram.2) / 1000) AS median,
+    toNullable(quantileExactWeightedArray(0.95)(histogram.1, histogram.2) / 1000) AS p95,
+    toNullable(sum(arraySum(histogram.2))) AS samples"""
+
+
+def _delay_name(delays: Sequence[Delay]) -> str:
+    return lookup(
+        "concat(procedure, ' ', measure)", {f"{d.procedure} {d.column}": d.name for d in delays}, "''"
+    )
+
+
+def delay_table(delays: Sequence[Delay], link: Link | None = None, width: int = 12) -> Panel:
+    return Panel(
+        name="delays",
+        title="Delays",
+        help=f"From request to success. {_PRECISION}",
+        kind="table",
+        sql=f"""{with_range(tables.PROCEDURES)}
+SELECT {_delay_name(delays)} AS delay, {lookup("delay", {d.name: d.title for d in delays})} AS title,
+    {_QUANTILES}
+FROM {sources.delays(one_of("procedure", sorted({delay.procedure for delay in delays})))}
+GROUP BY delay HAVING delay != '' ORDER BY title""",
+        columns=(
+            key("delay"),
+            Column("title", "Delay", link=link),
+            _MEDIAN,
+            _P95,
+            Column("samples", "Samples", "count"),
+        ),
+        width=width,
+    )
+
+
+def delay_trend(delays: Sequence[Delay]) -> Panel:
+    procedure = lookup("$delay", {delay.name: delay.procedure for delay in delays})
+    measure = lookup("$delay", {delay.name: delay.column for delay in delays})
+    return Panel(
+        name="delay_trend",
+        title="Chosen delay over time",
+        help=f"{_PRECISION} {_GAPS}",
+        kind="series",
+        sql=f"""{with_range(tables.PROCEDURES)},
+    {procedure} AS chosen_procedure,
+    {measure} AS chosen_measure
+SELECT {step_of("at")} AS time, {_QUANTILES}
+FROM {sources.delays("procedure = chosen_procedure AND measure = chosen_measure", timed=True)}
+GROUP BY time ORDER BY time {EVERY_STEP}""",
+        columns=(TIME, _MEDIAN, _P95, Column("samples", "Samples", "count", role="volume")),
+        width=12,
     )

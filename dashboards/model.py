@@ -26,7 +26,10 @@ Unit = Literal["text", "time", "count", "number", "%", "ms", "s", "h", "/h"]
 
 @dataclass(frozen=True)
 class Link:
-    """Opens `target`. A dashboard keeps the time range, and those of the cell and group that are not set."""
+    """Opens `target`. A dashboard keeps the time range, the cell and the group, unless they are set.
+
+    A link to the dashboard it is on keeps every other variable too.
+    """
 
     title: str
     target: str
@@ -101,6 +104,8 @@ class Dashboard:
     def note(self, panel: Panel) -> str:
         """Names the filters that the panel cannot honour, to show beside its title. Mostly empty."""
         ignored = [v.title for v in self.variables if v.is_filter and v.name not in panel.placeholders]
+        if "from" not in panel.placeholders:
+            ignored.insert(0, "time")
         return f"not filtered by {' or '.join(map(_in_sentence, ignored))}" if ignored else ""
 
 

@@ -1,30 +1,15 @@
-"""Which cells are worst, since when and why."""
+"""Which cells and cell pairs are worst, since when and why."""
 
 from collections.abc import Sequence
 
-from connectors.store.views import wilson_lower_bound
+from connectors.store import tables
 from dashboards import sources, terms
 from dashboards.model import Column, Panel
 from dashboards.sources import one_of, with_range
-from dashboards.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, failed, key, ratio
+from dashboards.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, excess, failed, key, ratio
 from pipeline.catalogue import Kpi
 
 ROWS = 15
-
-RANKING_HELP = (
-    "Ranked by how far the failure ratio is certain to lie above the network's (Wilson lower bound, "
-    "99.9 %), so 1 failure in 1 does not outrank 400 in 1,000."
-)
-
-
-def excess(failures: str, attempts: str, usual: str) -> str:
-    """SQL for the score to rank by. The book's drop formula can give more failures than attempts."""
-    return f"{wilson_lower_bound(f'least({failures}, {attempts})', attempts)} - {usual}"
-
-
-def leading(label: str, count: str) -> str:
-    """An aggregate: the label with the highest count, and of equals the first by name."""
-    return f"argMin({label}, (-{count}, {label}))"
 
 
 def _worst_stretch(source: str) -> str:
@@ -34,7 +19,8 @@ def _worst_stretch(source: str) -> str:
     Each step is a subquery because ClickHouse copies an alias's expression wherever it is used.
     """
     so_far = "arraySum(stretch.2) / greatest(arraySum(stretch.3), 1)"
-    return f"""SELECT cell, kpi, periods, normal, arraySlice(periods, first, last - first + 1) AS stretch FROM (
+    return f"""SELECT cell, kpi, periods, normal,
+        arraySlice(periods, first, last - first + 1) AS stretch FROM (
     SELECT cell, kpi, periods, normal, indexOf(sums, arrayMax(sums)) AS last,
         arrayLastIndex(s -> s = 0, arraySlice(sums, 1, last)) + 1 AS first FROM (
     SELECT *, arrayCumSumNonNegative(arrayMap(p -> p.2 - p.3 * threshold, periods)) AS sums FROM (
@@ -51,13 +37,14 @@ def _onsets() -> str:
         SELECT cell, kpi, at, {failed("sum(numerator)", "sum(denominator)")} AS bad, sum(denominator) AS total
         FROM {counters} GROUP BY cell, kpi, at
     ) GROUP BY cell, kpi"""
-    return f"""SELECT cell, kpi, arrayFilter(p -> p.2 > 0, if(empty(stretch), periods, stretch)).1 AS times FROM (
+    return f"""SELECT cell, kpi,
+        arrayFilter(p -> p.2 > 0, if(empty(stretch), periods, stretch)).1 AS times FROM (
     {_worst_stretch(_worst_stretch(whole))})"""
 
 
 def worst_cells(kpis: Sequence[Kpi] | None = None) -> Panel:
     """Each cell by the worst of `kpis`, or by the KPI that the variable `kpi` names."""
-    where = one_of("kpi", terms.names(kpis)) if kpis else "kpi = $kpi"
+    where = one_of("kpi", terms.names(kpis)) if kpis else terms.is_kpi(None)
     # A named subquery runs again wherever it is used, but a scalar one only once.
     sql = f"""{with_range()},
     (SELECT mapFromArrays(groupArray(toString(kpi)), groupArray(share)) FROM (
@@ -78,23 +65,20 @@ def worst_cells(kpis: Sequence[Kpi] | None = None) -> Panel:
 SELECT worst.cell AS cell, worst.kpi AS kpi, {terms.cell_label("worst.cell")} AS label,
     {terms.title_of("worst.kpi")} AS title, {ratio("above", "total")} AS value,
     100 * {failed("usual[worst.kpi]", "1", "worst.kpi")} AS network, total AS attempts, bad AS failed,
-    times[1] AS since, times[-1] AS until, leading_cause
+    times[1] AS since, times[-1] AS until, reason AS leading_cause
 FROM worst
 LEFT JOIN (
     {_onsets()}
 ) AS onsets ON onsets.cell = worst.cell AND onsets.kpi = worst.kpi
 LEFT JOIN (
-    SELECT cell, procedure, {leading("reason", "number")} AS leading_cause FROM (
-        SELECT cell, procedure, {terms.cause_label(text="max(cause_text)")} AS reason, sum(failures) AS number
-        FROM {sources.cell_causes("cell IN (SELECT cell FROM worst)")} GROUP BY cell, procedure, cause
-    ) GROUP BY cell, procedure
+    {terms.leading_causes("cell", sources.cell_causes("cell IN (SELECT cell FROM worst)"))}
 ) AS reasons ON reasons.cell = worst.cell AND reasons.procedure = worst.procedure
 {terms.join_names("worst.cell")}
 ORDER BY score DESC, cell"""
     return Panel(
         name="worst_cells",
         title="Worst cells" if kpis else "Worst cells for the chosen KPI",
-        help=f"{'Each cell with its worst KPI. ' if kpis else ''}{RANKING_HELP} Since and Until bound the "
+        help=f"{'Each cell with its worst KPI. ' if kpis else ''}{terms.RANKING} Since and Until bound the "
         "worst stretch within the time range; the figures cover the whole range.",
         kind="table",
         sql=sql,
@@ -113,4 +97,59 @@ ORDER BY score DESC, cell"""
         ),
         height=11,
         empty="No cell had a failure",
+    )
+
+
+def worst_pairs() -> Panel:
+    outgoing = [kpi for kpi in terms.RANKED if "_ho_out_" in kpi.procedure]
+    where = one_of("procedure", [kpi.procedure for kpi in outgoing])
+    failures = sources.failures(
+        "(procedure, cell, target_cell) IN (SELECT procedure, cell, target_cell FROM worst)", in_cells="1"
+    )
+    sql = f"""{with_range(tables.PROCEDURES)},
+    (SELECT groupArray((procedure, cell, target_cell, total, bad, score)) FROM (
+        SELECT procedure, cell, target_cell, sum(attempts) AS total,
+            sumIf(attempts, outcome != 'success') AS bad, {excess("bad", "total", "0")} AS score
+        FROM {sources.handovers(where)} GROUP BY procedure, cell, target_cell
+        ORDER BY bad = 0, score DESC, total DESC, cell, target_cell, procedure LIMIT {2 * ROWS}
+    )) AS ranked,
+    worst AS (
+        SELECT r.1 AS procedure, r.2 AS cell, r.3 AS target_cell, r.4 AS total, r.5 AS bad, r.6 AS score
+        FROM (SELECT arrayJoin(ranked) AS r)
+    )
+SELECT worst.cell AS cell, worst.target_cell AS target_cell,
+    {terms.kpi_of_procedure("worst.procedure")} AS kpi,
+    {terms.cell_label("worst.cell")} AS source, {terms.cell_label("worst.target_cell", "targets")} AS target,
+    {terms.procedure_title("worst.procedure")} AS title, {ratio("(total - bad)", "total")} AS value,
+    total AS attempts, bad AS failed, reason AS leading_cause
+FROM worst
+LEFT JOIN (
+    {terms.leading_causes("cell, target_cell", failures)}
+) AS reasons
+    ON reasons.cell = worst.cell AND reasons.target_cell = worst.target_cell
+    AND reasons.procedure = worst.procedure
+{terms.join_names("worst.cell")}
+{terms.join_names("worst.target_cell", "targets")}
+ORDER BY bad = 0, score DESC, total DESC, cell, target_cell, kpi"""
+    return Panel(
+        name="pairs",
+        title="Worst cell pairs",
+        help="X2 and S1 handovers as their source saw them. The cell filter matches either end. The order is "
+        "by the Wilson lower bound (99.9 %) of the failure ratio, and then by attempts.",
+        kind="table",
+        sql=sql,
+        columns=(
+            key("cell"),
+            key("target_cell"),
+            key("kpi"),
+            Column("source", "From", link=terms.to_cell(kpi="kpi")),
+            Column("target", "To", link=terms.to_cell("target_cell")),
+            Column("title", "Phase"),
+            Column("value", "Success", "%"),
+            ATTEMPTS,
+            FAILURES,
+            LEADING_CAUSE,
+        ),
+        height=11,
+        empty="No handovers",
     )

@@ -140,11 +140,11 @@ def handset_kpis(where: str) -> str:
     return _union(_counters(tables.HANDSET_KPIS, tables.HANDSET_KPIS_HOURLY, columns, where, False))
 
 
-def failures(where: str) -> str:
+def failures(where: str, in_cells: str = CELL) -> str:
     """Each attempt that failed, timed out or was cancelled."""
     return (
         f"(SELECT * FROM {tables.FAILURES.name}\n"
-        f"    WHERE {where} AND {in_range('started_at')} AND {CELL} AND {GROUP})"
+        f"    WHERE {where} AND {in_range('started_at')} AND {in_cells} AND {GROUP})"
     )
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from connectors.store import tables
-from connectors.store.ddl import listed
+from connectors.store.ddl import listed, literal
+from connectors.store.views import wilson_lower_bound
 from dashboards.model import TRACE, Column, Link, Variable
 from pipeline.catalogue import KPIS, PROCEDURES, Kpi
 
@@ -30,19 +31,19 @@ RANKED = tuple(
 )
 
 
-def family(name: str) -> tuple[Kpi, ...]:
-    return tuple(kpi for kpi in KPIS if kpi.family == name)
-
-
 def names(kpis: Iterable[Kpi]) -> list[str]:
     return [kpi.name for kpi in kpis]
 
 
 def lookup(key: str, values: Mapping[str, object], default: str | None = None) -> str:
     """SQL for the value of `key`. Without a default, an unknown key stands for itself."""
-    return (
-        f"transform({key}, [{listed(values)}], [{listed(values.values())}], {default or f'toString({key})'})"
-    )
+    default = default or f"toString({key})"
+    return f"transform({key}, [{listed(values)}], [{listed(values.values())}], {default})"
+
+
+def is_kpi(kpi: Kpi | None) -> str:
+    """Without one, it is the KPI that the variable `kpi` names."""
+    return f"kpi = {literal(kpi.name) if kpi else '$kpi'}"
 
 
 def kpi_title(kpi: Kpi) -> str:
@@ -62,9 +63,12 @@ def procedure_of(key: str) -> str:
     return lookup(key, {kpi.name: kpi.procedure for kpi in KPIS})
 
 
+#: Only failures are listed by procedure, and a release that failed is a drop.
+PROCEDURE_TITLES = {**PROCEDURES, "context_release": "Call drop"}
+
+
 def procedure_title(key: str) -> str:
-    """Only failures are listed by procedure, and a release that failed is a drop."""
-    return lookup(key, {**PROCEDURES, "context_release": "Call drop"})
+    return lookup(key, PROCEDURE_TITLES)
 
 
 def kpi_of_procedure(key: str) -> str:
@@ -81,10 +85,34 @@ def failed(numerator: str, denominator: str, key: str = "kpi") -> str:
     return f"if({key} IN ({counts_failures}), {numerator}, {denominator} - {numerator})"
 
 
-def cause_label(cause: str = "cause", text: str = "cause_text") -> str:
-    return (
-        f"multiIf({cause} = '', 'No cause given', {text} = '', {cause}, concat({text}, ' (', {cause}, ')'))"
-    )
+def summed_ratio(scale: int = 100) -> str:
+    return ratio("sum(numerator)", "sum(denominator)", scale)
+
+
+#: For a query grouped by `kpi`.
+SUMMED_FAILURES = failed("sum(numerator)", "sum(denominator)")
+
+RANKING = (
+    "The order allows for volume: it is by the Wilson lower bound (99.9 %) of the failure ratio, less what "
+    "is usual for that KPI, so 1 failure in 1 does not outrank 400 in 1,000."
+)
+
+
+def excess(failures: str, attempts: str, usual: str) -> str:
+    """The score to rank by. The book's drop formula can give more failures than attempts."""
+    return f"{wilson_lower_bound(f'least({failures}, {attempts})', attempts)} - {usual}"
+
+
+def cause_label(text: str = "cause_text") -> str:
+    return f"multiIf(cause = '', 'No cause given', {text} = '', cause, concat({text}, ' (', cause, ')'))"
+
+
+def leading_causes(keys: str, source: str) -> str:
+    """A query for the most frequent cause, `reason`, of each value of `keys` and `procedure`."""
+    return f"""SELECT {keys}, procedure, argMin(label, (-number, label)) AS reason FROM (
+        SELECT {keys}, procedure, {cause_label("max(cause_text)")} AS label, sum(failures) AS number
+        FROM {source} GROUP BY {keys}, procedure, cause
+    ) GROUP BY {keys}, procedure"""
 
 
 _NAMES = (
