@@ -98,6 +98,8 @@ class Core:
     def _collect(self) -> Results:
         output = self._output
         results, quality = output.results, output.quality
+        for name, (correlator, _) in self._pools.items():
+            results.activity += correlator.pool.outcomes.take(name)
         output.clear()
         count(results, quality)
         return results

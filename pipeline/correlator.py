@@ -9,7 +9,7 @@ from pipeline.events import CIPHERED, Event, Heartbeat, Signalling
 from pipeline.identity import Identity
 from pipeline.measurements import sample_of
 from pipeline.procedures import MESSAGES, NAS_MESSAGES, UE_MESSAGES, interface, paging, release, x2_handover
-from pipeline.records import SUCCESS, TIMEOUT, Message
+from pipeline.records import SUCCESS, TIMEOUT, Activity, Message, Tick
 
 TIMER_EXPIRED = "timer:expired"
 
@@ -17,6 +17,7 @@ TIMER_EXPIRED = "timer:expired"
 # effect is the same whether a heartbeat or a message carries the clock across.
 _HOLDING_CHECK = 5 * SECOND
 _IDLE_CHECK = 600 * SECOND
+_MINUTE = 60 * SECOND
 
 #: These hand back a NAS message that has been seen already.
 _RETURNS_NAS = frozenset({"NASNonDeliveryIndication", "RerouteNASRequest"})
@@ -36,7 +37,11 @@ class Correlator:
         source = pool.state.sources.get(event.source)
         if source is None:
             source = pool.state.sources[event.source] = Source(event.source, now, now)
+            self._tick(event)
         pool.source = source
+        if now // _MINUTE != source.clock // _MINUTE:
+            self._end_minute(now)
+            self._tick(event)
         timers = source.timers
         if timers and timers[0][0] < now:
             self._run_timers(now)
@@ -55,9 +60,25 @@ class Correlator:
         elif not isinstance(event, Heartbeat):
             pool.output.results.samples.append(sample_of(event))
         elif event.final:
+            self._tick(event, final=True)
             self.end_source(source)
         else:
             pool.count("heartbeats")
+
+    def _end_minute(self, now: int) -> None:
+        """Writes what fell due within the minute that the source leaves, as a heartbeat would have."""
+        clock = self.pool.source.clock
+        end = clock - clock % _MINUTE + _MINUTE
+        if now >= end:
+            self._run_timers(end)
+            if end - clock > _HOLDING_CHECK:
+                self._keep_house(end - 1)
+
+    def _tick(self, event: Event, final: bool = False) -> None:
+        pool, name = self.pool, event.pool or event.source
+        heard = {source.name: source.last_message for source in pool.state.sources.values()}
+        tick = Tick(event.ts_us // _MINUTE * 60, heard, final)
+        pool.output.results.activity += [*pool.outcomes.take(name), Activity(name, event.source, tick=tick)]
 
     def _signalling(self, event: Signalling) -> None:
         pool = self.pool

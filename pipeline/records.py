@@ -171,6 +171,43 @@ class Reject(Struct, array_like=True, gc=False):
     reason: str
 
 
+class Failed(Struct, array_like=True, gc=False, frozen=True, order=True):
+    """An attempt that failed, timed out or was cancelled."""
+
+    started_at: int
+    procedure: str
+    cell: str
+    imsi_group: str
+    subscriber: str
+    cause: str
+    #: The other cell of a handover.
+    peer: str = ""
+
+
+class Tick(Struct, array_like=True, gc=False):
+    """A source's clock has entered another minute, or the source has ended."""
+
+    minute: int
+    #: When each source of the pool last had a message.
+    heard: dict[str, int]
+    final: bool = False
+
+
+class Activity(Struct, array_like=True, gc=False):
+    """The outcomes that became known since the source's last such record. It feeds alerts and is not stored.
+
+    The order of these records says what was known when each minute ended, however batches were cut.
+    """
+
+    pool: str
+    source: str
+    #: Successes by procedure and cell, and by procedure and IMSI group.
+    cells: dict[str, dict[str, int]] = {}
+    groups: dict[str, dict[str, int]] = {}
+    failures: list[Failed] = []
+    tick: Tick | None = None
+
+
 class Alert(Struct, array_like=True, gc=False):
     """One state of an alert. Of the records with one `alert_id`, that with the highest `revision` holds."""
 
@@ -216,5 +253,6 @@ class Results(Struct, omit_defaults=True):
     samples: list[Sample] = []
     rejects: list[Reject] = []
     alerts: list[Alert] = []
+    activity: list[Activity] = []
     #: The latest time of each source that took part in the step.
     clocks: dict[str, int] = {}

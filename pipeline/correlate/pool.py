@@ -5,6 +5,7 @@ from functools import lru_cache
 from heapq import heappush
 from itertools import chain
 
+from pipeline.alerts.activity import Outcomes
 from pipeline.catalogue.procedures import TIMERS
 from pipeline.causes import cause_text
 from pipeline.correlate.state import SECOND, Attempt, Call, Dialogue, Source, State
@@ -65,6 +66,7 @@ class Pool:
         self.source = Source("", 0, 0)
         #: The subscriber whose IMSI the event shows.
         self.identity: Identity | None = None
+        self.outcomes = Outcomes()
         timers = settings.timers
         self.default_timer = int(timers.default * SECOND)
         self._timers = {name: int(seconds * SECOND) for name, seconds in (TIMERS | timers.procedures).items()}
@@ -139,8 +141,10 @@ class Pool:
         row.cause = cause
         if cause:
             row.cause_text = cause_text(cause)
+        self.outcomes.decided.append(row)
         call = self.state.calls.get(owner.call)
         if call is None:
+            self.outcomes.attributed.append(row)
             self.output.results.procedures.append(row)
             return
         record = call.record
@@ -172,6 +176,7 @@ class Pool:
             row.imsi_group = record.imsi_group
             row.handset = record.handset
         self.output.results.procedures += call.procedures
+        self.outcomes.attributed += call.procedures
         call.procedures.clear()
 
     def count(self, name: str, amount: int = 1) -> None:

@@ -1,0 +1,296 @@
+"""Judges each minute of the sources that share a pool and a clock."""
+
+from collections import Counter
+from collections.abc import Container
+from functools import partial
+
+from msgspec import Struct, field
+
+from pipeline.alerts.activity import WATCHED, is_incoming, is_outgoing
+from pipeline.alerts.episodes import Claims, Episode, Report, Symptom, failure_limit, onset
+from pipeline.alerts.rules import HOUR, LONGEST, MINUTE, Rules, Scope
+from pipeline.alerts.series import Finding, Series
+from pipeline.alerts.sleeping import ARRIVALS, Cells
+from pipeline.alerts.tally import EVERYWHERE, SCOPES, Tally, add_counts, by_place, leading, place_of
+from pipeline.alerts.thresholds import PROCEDURE_OF, Breach, Windows
+from pipeline.records import Failed
+
+#: What each further place costs an explanation, and the least evidence that counts towards one.
+_PARSIMONY = 6
+#: Symptoms that begin within this time of each other are one fault, whatever their causes.
+SAME_FAULT = 10 * MINUTE
+#: An episode that recurs daily may be a busy hour if it is no longer than this.
+_LONGEST_PEAK = 6 * HOUR
+
+#: A cell that refuses handovers is found before the neighbours that it refuses.
+_ORDER = sorted(WATCHED, key=lambda procedure: (is_outgoing(procedure), is_incoming(procedure)))
+
+
+class Watch(Struct):
+    number: int
+    pool: str
+    #: The start of the minute that is being gathered.
+    time: int
+    series: dict[Scope, dict[str, Series]] = field(default_factory=lambda: {scope: {} for scope in SCOPES})
+    cells: Cells = field(default_factory=Cells)
+    windows: Windows = field(default_factory=Windows)
+    #: Those that have ended stay for an hour, while runs may still hold their failures.
+    episodes: list[Episode] = []
+    episodes_begun: int = 0
+
+    def close_minute(self, tallies: dict[str, Tally], rules: Rules) -> list[Report]:
+        """`tallies` has the sources that were in working order."""
+        return _Judge(self, tallies, rules).reports() if tallies else []
+
+    def move_to(self, time: int) -> None:
+        if time // HOUR != self.time // HOUR:
+            hour_start = self.time - self.time % HOUR
+            self.cells.end_hour(hour_start)
+            for by_procedure in self.series.values():
+                for series in by_procedure.values():
+                    series.end_hour(hour_start)
+            self.episodes = [
+                each
+                for each in self.episodes
+                if each.resolved_at is None or abs(time - each.resolved_at) < HOUR
+            ]
+        self.time = time
+
+    def abandon(self) -> list[Report]:
+        """No more data will come, so nothing will show a recovery."""
+        unresolved = [episode for episode in self.episodes if episode.resolved_at is None]
+        for episode in unresolved:
+            episode.resolved_at, episode.expired = max(episode.seen_at, episode.fired_at), True
+        return [episode.report() for episode in unresolved]
+
+
+class _Judge:
+    """The work of one minute."""
+
+    def __init__(self, watch: Watch, tallies: dict[str, Tally], rules: Rules) -> None:
+        self.watch = watch
+        self.rules = rules
+        self.now = watch.time + MINUTE
+        self.open = [episode for episode in watch.episodes if episode.resolved_at is None]
+        self.at: dict[tuple[Scope, str], list[Episode]] = {}
+        for episode in self.open:
+            self.at.setdefault((episode.scope, episode.place), []).append(episode)
+        self.claims = Claims(watch.episodes)
+        arrivals: dict[str, dict[str, int]] = {source: {} for source in tallies}
+        for source, tally in tallies.items():
+            for procedure in ARRIVALS:
+                add_counts(arrivals[source], tally.cells.get(procedure, {}))
+            refused = [each.cell for each in tally.failures if each.procedure in ARRIVALS[:2]]
+            add_counts(arrivals[source], Counter(refused))
+        self.drowsy = watch.cells.observe(arrivals, tallies, self.now)
+        self.tally, *others = tallies.values()
+        for tally in others:
+            self.tally.add(tally)
+        self.tally.failures.sort()
+        self.failures: dict[str, list[Failed]] = {}
+        for failure in self.tally.failures:
+            self.failures.setdefault(failure.procedure, []).append(failure)
+
+    def reports(self) -> list[Report]:
+        self._follow_episodes()
+        if self.rules.sleeping_cells:
+            self._find_sleeping()
+        for procedure in _ORDER:
+            if (
+                procedure in self.failures
+                or procedure in self.tally.cells
+                or procedure in self.watch.series["cell"]
+            ):
+                self._find_spikes(procedure)
+        self._check_thresholds()
+        for episode in self.open:
+            self._resolve_if_over(episode)
+        return [episode.report() for episode in self.open]
+
+    def _episode(self, scope: Scope, place: str, started_at: int, cause: str = "") -> Episode:
+        """The open episode that the trouble belongs to, or a new one."""
+        for episode in self.at.get((scope, place), ()):
+            if scope == "cell" or episode.has_cause(cause) or started_at - episode.fired_at <= SAME_FAULT:
+                return episode
+        watch = self.watch
+        watch.episodes_begun += 1
+        key = f"{watch.number} {watch.episodes_begun}"
+        episode = Episode(key, scope, place, min(started_at, self.now), self.now, self.now)
+        for episodes in (watch.episodes, self.open, self.at.setdefault((scope, place), [])):
+            episodes.append(episode)
+        return episode
+
+    def _follow_episodes(self) -> None:
+        if not self.open:
+            return
+        owned: dict[str, list[Failed]] = {}
+        for failure in self.tally.failures:
+            if owner := self.claims.owner(failure):
+                owned.setdefault(owner.key, []).append(failure)
+        failed = Counter(
+            (each.procedure, scope, place_of(each, scope))
+            for scope in {episode.scope for episode in self.open}
+            for each in self.tally.failures
+        )
+        for episode in self.open:
+            scope, place, own = episode.scope, episode.place, owned.get(episode.key, [])
+            if episode.is_asleep:
+                episode.affect(own)
+                self._follow_sleep(episode)
+            for symptom in episode.symptoms.values():
+                if symptom.rule:
+                    symptom.calm_minutes += 1
+                    symptom.over = symptom.calm_minutes >= self.rules.resolve_minutes
+                elif not symptom.over:
+                    name = symptom.procedure
+                    here = [each for each in own if each.procedure == name and place_of(each, scope) == place]
+                    good = self.tally.successes(scope, name).get(place, 0)
+                    proved = symptom.judge(good, failed[name, scope, place], here, self.rules.resolve_minutes)
+                    if proved:
+                        episode.count(symptom, proved, self.now)
+
+    def _follow_sleep(self, episode: Episode) -> None:
+        traffic = self.watch.cells.traffic.get(episode.place)
+        if traffic is None or traffic.heard_at == self.now:
+            episode.awake_minutes += 1
+        elif not episode.awake_minutes or traffic.missing > 10:
+            episode.awake_minutes, episode.seen_at = 0, self.now
+
+    def _find_sleeping(self) -> None:
+        cells = self.watch.cells
+        asleep = sorted(cell for cell in self.drowsy if cells.is_asleep(cell, self.rules.quiet_minutes))
+        for cell in asleep:
+            traffic = cells.traffic[cell]
+            episode = self._episode("cell", cell, self.now - traffic.quiet * MINUTE)
+            episode.slept_from, episode.awake_minutes, episode.seen_at = traffic.rate, 0, self.now
+        if asleep:
+            self.claims = Claims(self.watch.episodes)
+
+    def _series(self, scope: Scope, procedure: str) -> Series:
+        by_procedure = self.watch.series[scope]
+        return by_procedure.get(procedure) or by_procedure.setdefault(procedure, Series())
+
+    def _find_spikes(self, procedure: str) -> None:
+        failures = self.failures.get(procedure, [])
+        ill = {
+            (episode.scope, episode.place)
+            for episode in self.open
+            if (symptom := episode.symptoms.get(procedure)) and not symptom.over
+        }
+        for scope in SCOPES:
+            series = self._series(scope, procedure)
+            successes = self.tally.successes(scope, procedure)
+            frozen = {place for kind, place in ill if kind == scope}
+            failing = {}
+            if failures or series.runs:
+                visible = failures
+                if self.watch.episodes:
+                    visible = [each for each in failures if not self.claims.hides(each, scope)]
+                failing = by_place(visible, scope)
+                if scope == "cell":
+                    failing = {place: rows for place, rows in failing.items() if place not in frozen}
+                network = self._series("network", procedure).counts(EVERYWHERE)
+                series.follow(successes, failing, network, self.now)
+            if ("network", EVERYWHERE) not in ill:
+                series.learn(successes, failing, frozen)
+        if failures and self.rules.spikes and WATCHED[procedure].name not in self.rules.ignore_kpis:
+            self._explain(procedure)
+
+    def _explain(self, procedure: str) -> None:
+        """Failures show in their cell, their group and the network. The scope that fits best gets them."""
+        scopes = list(SCOPES)
+        taken: set[Failed] = set()
+        while scopes:
+            found = {
+                scope: list(
+                    self._series(scope, procedure).findings(
+                        partial(self._explained, scope, taken), _PARSIMONY
+                    )
+                )
+                for scope in scopes
+            }
+            if not any(self._is_sure(finding) for findings in found.values() for finding in findings):
+                return
+            best = max(scopes, key=lambda scope: _fit(scope, found[scope]))
+            scopes.remove(best)
+            for finding in found[best]:
+                failures = finding.failures
+                taken.update(failures)
+                if self._is_sure(finding) and not self._is_one_relation(best, procedure, finding):
+                    cause = leading(Counter(failure.cause for failure in failures))
+                    episode = self._episode(best, finding.place, onset(finding.minutes[0].failures), cause)
+                    episode.add_spike(procedure, finding, self.now)
+                    self._series(best, procedure).unlearn(finding.place)
+            self.claims = Claims(self.watch.episodes)
+
+    def _explained(self, scope: Scope, taken: Container[Failed], failure: Failed) -> bool:
+        if failure in taken or self.claims.hides(failure, scope):
+            return True
+        # Pages and handovers to a cell that seems to be falling asleep wait for that to be decided.
+        if is_outgoing(failure.procedure):
+            return failure.peer in self.drowsy
+        return failure.cell in self.drowsy and (
+            failure.procedure == "paging" or is_incoming(failure.procedure)
+        )
+
+    def _is_sure(self, finding: Finding) -> bool:
+        needed = self.rules.evidence * (1 if finding.lasting else 4)
+        return finding.evidence >= needed and finding.subscribers >= self.rules.min_subscribers
+
+    def _is_one_relation(self, scope: Scope, procedure: str, finding: Finding) -> bool:
+        """Handovers that fail from one neighbour only are reported there, unless that takes too long."""
+        if scope != "cell" or not is_incoming(procedure) or finding.evidence >= 4 * self.rules.evidence:
+            return False
+        peers = Counter(failure.peer for failure in finding.failures)
+        return (peer := leading(peers)) != "" and peers[peer] >= 0.7 * peers.total()
+
+    def _check_thresholds(self) -> None:
+        windows = self.watch.windows
+        windows.add(self.tally, self.rules.thresholds)
+        for rule in self.rules.thresholds:
+            for breach in windows.breaches(rule):
+                self._note_breach(breach)
+
+    def _note_breach(self, breach: Breach) -> None:
+        rule, failures = breach.rule, breach.failures
+        if rule.per == "cell":
+            own = [each for each in failures if not self.claims.hides(each, "cell")]
+            if len(own) < len(failures) and len(own) <= failure_limit(rule) * breach.attempts:
+                return
+        cause = leading(Counter(failure.cause for failure in failures))
+        name = f"{rule.kpi} {failure_limit(rule)} {rule.minutes}"
+        known = (each for each in self.at.get((rule.per, breach.place), ()) if name in each.symptoms)
+        episode = next(known, None) or self._episode(rule.per, breach.place, onset(failures), cause)
+        procedure = PROCEDURE_OF[rule.kpi]
+        if name in episode.symptoms:
+            shown = episode.symptoms[name].shown
+        else:
+            good, _, failed = self._series(rule.per, procedure).counts(breach.place)
+            good, failed = good - (breach.attempts - len(failures)), failed - len(failures)
+            shown = max(failed, 0) / (good + max(failed, 0)) if good >= rule.min_attempts else None
+        symptom = Symptom(procedure, shown=shown, rule=rule, attempts=breach.attempts, failures=len(failures))
+        episode.symptoms[name] = symptom
+        episode.count(symptom, failures, self.now)
+
+    def _resolve_if_over(self, episode: Episode) -> None:
+        spikes = [symptom for symptom in episode.symptoms.values() if not symptom.rule]
+        limits = [symptom for symptom in episode.symptoms.values() if symptom.rule and not symptom.over]
+        going = episode.is_asleep or not all(symptom.over for symptom in spikes)
+        episode.expired = going and not limits and self.now - episode.fired_at > LONGEST
+        if limits or (going and not episode.expired):
+            return
+        episode.resolved_at = max(episode.seen_at, episode.fired_at)
+        if episode.expired and episode.is_asleep:
+            self.watch.cells.traffic.pop(episode.place, None)
+        for symptom in spikes:
+            series, failures = self._series(episode.scope, symptom.procedure), symptom.failures
+            if episode.expired:
+                series.reset(episode.place, (symptom.attempts - failures, failures, failures))
+            elif episode.seen_at - episode.started_at <= _LONGEST_PEAK:
+                for hour in range(episode.started_at // HOUR, (episode.seen_at - 1) // HOUR + 1):
+                    series.note_peak(episode.place, hour * HOUR, failures / symptom.attempts)
+
+
+def _fit(scope: Scope, findings: list[Finding]) -> float:
+    """The network is the simplest explanation, and pays for no place."""
+    return sum(finding.fit - (0 if scope == "network" else _PARSIMONY) for finding in findings)
