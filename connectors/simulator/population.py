@@ -5,6 +5,7 @@ from math import cos, hypot, sin, sqrt, tau
 from random import Random
 
 from connectors.simulator.network import PLMN, SPACING, Mme, Network, Site
+from connectors.simulator.radio import Signals
 from connectors.simulator.scenario import SECOND
 
 
@@ -55,6 +56,9 @@ class Subscriber:
     #: One-way trips a microsecond, and how far into a round trip the run begins.
     pace: float = 0
     phase: float = 0
+
+    #: What a subscriber who stays put hears, once it has been worked out.
+    signals: Signals = ()
 
     registered: bool = False
     guti: str = ""

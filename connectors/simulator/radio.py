@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from math import atan2, degrees, hypot, log10, sin
+from operator import itemgetter
 
 from connectors.simulator.network import Cell, Network, Site
 
@@ -14,7 +15,8 @@ _BEAM_WIDTH = 70
 _FRONT_TO_BACK_DB = 25
 _SHADOW_WAVE_DB = 3
 _NEAREST_METRES = 35
-_PIXEL_METRES = 30
+_PIXEL_METRES = 40
+_SITES_HEARD = 4
 _CELLS_HEARD = 4
 
 
@@ -42,6 +44,7 @@ class Radio:
 
     def _survey(self, column: float, row: float) -> Signals:
         x, y = (column + 0.5) * _PIXEL_METRES, (row + 0.5) * _PIXEL_METRES
-        heard = [signal for site in self._network.sites_around(x, y) for signal in site_signals(site, x, y)]
-        heard.sort(key=lambda signal: -signal[1])
+        sites = sorted(self._network.sites_around(x, y), key=lambda site: hypot(site.x - x, site.y - y))
+        heard = [signal for site in sites[:_SITES_HEARD] for signal in site_signals(site, x, y)]
+        heard.sort(key=itemgetter(1), reverse=True)
         return tuple(heard[:_CELLS_HEARD])

@@ -36,6 +36,7 @@ class Simulation:
         queue = [(world.start, number, flow) for number, flow in enumerate(flows)]
         del flows
         beat = world.start
+        closing = [interfaces.last_word(world)]
         while queue:
             beat += SECOND
             while queue and queue[0][0] < beat:
@@ -44,10 +45,12 @@ class Simulation:
                 if now - world.start >= world.conditions.until:
                     world.conditions = Conditions(self.truth.faults, now - world.start)
                 wait = next(flow, None)
-                if wait is None:
-                    heappop(queue)
-                else:
+                if wait is not None:
                     heapreplace(queue, (now + wait, number, flow))
+                else:
+                    heappop(queue)
+                    if not queue and closing:
+                        queue.append((now, number, closing.pop()))
             batch, world.events = world.events, []
             self.truth.messages += len(batch)
             batch.append(Heartbeat(1, beat, world.source, final=not queue))

@@ -58,8 +58,12 @@ class World:
         return choices[int(self.random() * len(choices))]
 
     def signals(self, subscriber: Subscriber) -> Signals:
-        x, y = subscriber.position(self.now - self.start)
-        signals = self.radio.signals(x, y)
+        if subscriber.pace:
+            x, y = subscriber.position(self.now - self.start)
+            signals = self.radio.signals(x, y)
+        else:
+            x, y = subscriber.x, subscriber.y
+            signals = subscriber.signals = subscriber.signals or self.radio.signals(x, y)
         if self.conditions.holes and (loss := self.conditions.extra_loss(x, y)):
             return tuple((cell, rsrp - loss) for cell, rsrp in signals)
         return signals

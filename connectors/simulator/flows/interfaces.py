@@ -1,4 +1,4 @@
-"""S1 and X2 setup, with which a run begins."""
+"""S1 and X2 setup, with which a run begins, and the exchange with which it ends."""
 
 from collections.abc import Iterator
 
@@ -39,3 +39,11 @@ def _x2_setup(world: World, site: Site, other: Site) -> Flow[None]:
     yield world.delay(10)
     world.x2ap("X2SetupResponse", other, site, enb=f"{PLMN}-{other.enb_id}")
     world.count("x2_setup", "", UNKNOWN, SUCCESS)
+
+
+def last_word(world: World) -> Flow[None]:
+    """Only a later message shows the reader of a capture that the last timers have run out."""
+    link, mme = world.network.sites[0].s1_links[0], world.network.mmes[0]
+    world.s1ap("ENBConfigurationUpdate", "uplink", link, mme)
+    yield world.delay(8)
+    world.s1ap("ENBConfigurationUpdateAcknowledge", "downlink", link, mme)

@@ -291,6 +291,8 @@ _MESSAGES = {
     "UEContextReleaseComplete": (SUCCESSFUL, 23, REJECT, "mme-id enb-id"),
     "ENBStatusTransfer": (INITIATING, 24, IGNORE, "!mme-id !enb-id !status"),
     "MMEStatusTransfer": (INITIATING, 25, IGNORE, "!mme-id !enb-id !status"),
+    "ENBConfigurationUpdate": (INITIATING, 29, REJECT, "paging-drx"),
+    "ENBConfigurationUpdateAcknowledge": (SUCCESSFUL, 29, REJECT, ""),
 }
 
 
