@@ -37,7 +37,7 @@ FROM {sources.causes(where, timed=True)} GROUP BY time, cause"""
         help=f"Failures in each step of time. {_COUNTED}",
         kind="stacked",
         sql=f"{with_range()}\n{stacked(counts)}",
-        columns=(TIME, Column("label", "Cause"), Column("total", "Failures", "count")),
+        columns=(TIME, Column("label", "Cause"), Column("total", "Failures", "count", counts_failures=True)),
         width=width,
         empty="No failures",
     )
@@ -52,7 +52,11 @@ FROM {sources.causes(where, timed=True)} GROUP BY time, imsi_group"""
         help=f"Failures in each step of time. {_COUNTED}",
         kind="stacked",
         sql=f"{with_range()}\n{stacked(counts)}",
-        columns=(TIME, Column("label", "IMSI group"), Column("total", "Failures", "count")),
+        columns=(
+            TIME,
+            Column("label", "IMSI group"),
+            Column("total", "Failures", "count", counts_failures=True),
+        ),
         width=width,
         empty="No failures",
     )

@@ -51,6 +51,8 @@ class Column:
     role: Literal["value", "key", "volume", "reference", "detail"] = "value"
     #: For text that is a state: how each value is coloured.
     tones: Mapping[str, Literal["good", "warning", "bad"]] = field(default_factory=dict)
+    #: The console keeps its warm colours for such counts.
+    counts_failures: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

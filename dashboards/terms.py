@@ -163,7 +163,7 @@ def to_cell(cell: str = "cell", **columns: str) -> Link:
 
 TIME = Column("time", "Time", "time")
 ATTEMPTS = Column("attempts", "Attempts", "count")
-FAILURES = Column("failed", "Failures", "count")
+FAILURES = Column("failed", "Failures", "count", counts_failures=True)
 LEADING_CAUSE = Column("leading_cause", "Leading cause")
 SUBSCRIBER = Column(
     "subscriber", "Subscriber", link=Link("Trace the subscriber", TRACE, {"subscriber": "subscriber"})

@@ -53,7 +53,11 @@ DASHBOARD = Dashboard(
             help="By the time at which each incident began.",
             kind="stacked",
             sql=f"{with_range(None)}\n{failure_panels.stacked(_STARTS)}",
-            columns=(terms.TIME, Column("label", "Kind"), Column("total", "Alerts", "count")),
+            columns=(
+                terms.TIME,
+                Column("label", "Kind"),
+                Column("total", "Alerts", "count", counts_failures=True),
+            ),
             empty="No alerts",
         ),
     ),
