@@ -40,13 +40,15 @@ class Store(Database):
     def set_retention(self, retention: Retention) -> None:
         if retention == self.retention and not self.facts.get("changing_retention"):
             return
+        was_cut_short = bool(self.facts.get("changing_retention"))
         self.set_fact("changing_retention", "yes")
         engines = dict(
             self.query("SELECT name, engine_full FROM system.tables WHERE database = currentDatabase()")
         )
         for table in tables.TABLES:
             days = ddl.days_kept(table, retention)
-            if days or " TTL " in engines[table.name]:
+            differs = was_cut_short or days != ddl.days_kept(table, self.retention)
+            if differs and (days or " TTL " in engines[table.name]):
                 self.command(ddl.change_retention(table, days))
         self.set_fact("retention", msgspec.json.encode(retention).decode())
         self.set_fact("changing_retention", "")

@@ -7,6 +7,8 @@ from contextlib import suppress
 _FIRST_AFTER_S = 3.0
 _TERMINAL_EVERY_S = 0.25
 _PLAIN_EVERY_S = 10.0
+#: A short run on a busy machine is not worth a line in a log.
+_PLAIN_FROM_EVENTS = 10_000
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -22,7 +24,11 @@ class Progress:
 
     def update(self, events: int, position: int, size: int | None) -> None:
         now = time.monotonic()
-        if now < self._due or events == self._events:
+        if (
+            now < self._due
+            or events == self._events
+            or (events < _PLAIN_FROM_EVENTS and not self._is_terminal)
+        ):
             return
         self._due = now + (_TERMINAL_EVERY_S if self._is_terminal else _PLAIN_EVERY_S)
         self._events = events

@@ -1,0 +1,41 @@
+from rich.cells import cell_len
+
+from connectors.config import CellInfo
+from jobs.run.summary import summarise
+from tests.jobs.run.traffic import as_lines, attach, load, network, write
+
+
+def row(text, start):
+    (line,) = [line for line in text.splitlines() if line.strip().startswith(start)]
+    return line.strip().removeprefix(start).split()
+
+
+def test_it_covers_this_runs_input_only(store, tmp_path):
+    load(store, write(tmp_path / "earlier", network(8, source="other")))
+    path = write(tmp_path / "events", network(40))
+    for _ in range(2):
+        text = summarise(store, load(store, path))
+        # 30 accepted with 6 S1AP and 3 NAS messages, 10 rejected with 4 and 2, one open with 1 and 1.
+        assert "332 messages, 2023-11-14 22:13:20 to 22:15:29 UTC" in text
+        assert "1 cell, 41 subscribers, 0 rejects, 0 orphans" in text
+        assert row(text, "attach_success") == ["75.00", "%", "10", "40", "1"]
+        assert row(text, "call_drop") == ["0.00", "%", "0", "30", "0"]
+        assert row(text, "Attach ") == ["2,000.0", "2,000.0", "30"]
+        assert row(text, "emm:11")[-2:] == ["attach", "10"]
+        assert "book_" not in text
+        assert "paging" not in text
+
+
+def test_worst_cells_are_ranked_by_volume_and_names_stay_text(store, tmp_path):
+    store.set_cells(
+        [CellInfo("001-01-1", "[bold]O'Hare[/] \x1b[2J"), CellInfo("001-01-2", "東京駅 " + "long " * 20)]
+    )
+    events = attach(0, 0, "001-01-1", rejected=True)
+    events += [event for n in range(1, 101) for event in attach(n, n, "001-01-2", rejected=n <= 40)]
+    events += attach(101, 0, "001-01-3")
+    text = summarise(store, load(store, write(tmp_path / "events", as_lines(events))))
+    assert text.index("001-01-2 東京駅") < text.index("001-01-1 [bold]O'Hare[/]")
+    assert row(text, "001-01-2")[-5:] == ["attach_success", "40", "100", "40.00", "%"]
+    assert "001-01-3" not in text
+    assert "\x1b" not in text
+    assert max(map(cell_len, text.splitlines())) <= 80
