@@ -3,6 +3,7 @@
 import logging
 import re
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -31,35 +32,43 @@ class KafkaRefused(CellwatchError):
     """Credentials, a certificate or a right is wrong. Waiting does not help."""
 
 
-class _LastFailure(logging.Handler):
-    """kafka-python gives the reason for a failed connection to its log alone."""
+class _Failures(logging.Handler):
+    """kafka-python gives the reasons for failed connections to its log alone.
 
-    text = ""
+    The last is not enough: a broker that refuses a login often hangs up before its answer is read.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._recent: deque[tuple[float, str]] = deque(maxlen=100)
 
     def emit(self, record: logging.LogRecord) -> None:
         if str(record.msg).startswith(("Connection failed", "Bootstrap connection")):
-            self.text = record.getMessage()
+            self._recent.append((time.monotonic(), record.getMessage()))
+
+    def since(self, began: float) -> str:
+        return "\n".join(text for at, text in self._recent.copy() if at >= began)
 
 
-_last_failure = _LastFailure()
+_failures = _Failures()
 # At its debug level, kafka-python logs passwords and the values of records.
 _log = logging.getLogger("kafka")
 _log.setLevel(logging.WARNING)
-_log.addHandler(_last_failure)
+_log.addHandler(_failures)
 _log.propagate = False
 
 
 @contextmanager
 def translated_errors(settings: KafkaSettings) -> Iterator[None]:
-    _last_failure.text = ""
+    began = time.monotonic()
     try:
         yield
     except errors.KafkaError as error:
-        raise translate(settings, error) from None
+        raise translate(settings, error, _failures.since(began)) from None
 
 
-def translate(settings: KafkaSettings, error: Exception) -> CellwatchError:
-    place, logged, name = f"Kafka at {settings.servers}", _last_failure.text, type(error).__name__
+def translate(settings: KafkaSettings, error: Exception, logged: str = "") -> CellwatchError:
+    place, name = f"Kafka at {settings.servers}", type(error).__name__
     said = f"{name} {logged}"
     if "SaslAuthenticationFailed" in said:
         return KafkaRefused(f"{place} refuses the name or password of user {settings.user} ({settings.sasl})")

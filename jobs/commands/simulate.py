@@ -1,4 +1,4 @@
-"""`cellwatch simulate`: writes a seeded synthetic network."""
+"""`cellwatch simulate`: writes or publishes a seeded synthetic network."""
 
 import sys
 import time
@@ -11,9 +11,11 @@ from typing import Annotated, BinaryIO
 import msgspec
 import typer
 
+from connectors.kafka.settings import KafkaSettings
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation, files
 from connectors.simulator.scenario import PLACES, SECOND, parse_fault, parse_seconds, parse_start
 from connectors.simulator.wire.pcap import PcapEncoder
+from jobs.commands.kafka_options import MetricsOption, with_kafka
 from pipeline.errors import UsageError
 from pipeline.events import Event
 
@@ -25,6 +27,7 @@ class OutputFormat(StrEnum):
     pcap = "pcap"
 
 
+@with_kafka
 def simulate(
     output: Annotated[
         Path | None,
@@ -71,8 +74,23 @@ def simulate(
             metavar="DIR", help="Write cells.csv, handsets.csv and a cellwatch.toml that uses them."
         ),
     ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="With --kafka: X times real time, or 0 for at once. Default: 1."),
+    ] = None,
+    metrics: MetricsOption = None,
+    kafka: KafkaSettings | None = None,
 ) -> None:
-    """Simulate an LTE network, and write its signalling as events or as a capture."""
+    """Simulate an LTE network, and write its signalling as events or as a capture, or publish it to Kafka."""
+    if kafka is None and speed is not None:
+        raise UsageError("--speed goes with --kafka")
+    if kafka is not None and (output or output_format):
+        raise UsageError("--kafka publishes events, so it takes neither --output nor --format")
+    speed = 1 if speed is None else speed
+    if not 0 <= speed <= 1e9:
+        raise UsageError("--speed takes a number from 0 to 1e9")
+    if kafka is not None and speed == 1 and start is None:
+        start = "now"
     scenario = Scenario(
         seed=seed,
         sites=sites,
@@ -102,9 +120,15 @@ def simulate(
         truth.write_bytes(b"")  # a bad path should fail before the run, and no older truth should outlive it
     for placed in simulation.truth.faults:
         print(_fault_line(placed), file=sys.stderr)
-    encode = PcapEncoder(simulation).encode if pcap else msgspec.json.Encoder().encode_lines
-    with nullcontext(sys.stdout.buffer) if output is None else output.open("wb") as stream:
-        _write(simulation, encode, stream)
+    if kafka is not None:
+        from jobs.probe.simulated import publish_live
+
+        if not publish_live(simulation.batches(), kafka, speed, metrics):
+            return
+    else:
+        encode = PcapEncoder(simulation).encode if pcap else msgspec.json.Encoder().encode_lines
+        with nullcontext(sys.stdout.buffer) if output is None else output.open("wb") as stream:
+            _write(simulation, encode, stream)
     if truth is not None:
         files.write_truth(truth, simulation.truth)
     print(
