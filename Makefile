@@ -3,7 +3,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python
 
-.PHONY: setup lock docs demo lint test
+.PHONY: setup lock docs demo live lint test
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -23,6 +23,11 @@ lock: $(UV)
 demo: $(BIN)/python
 	$(INSTALL) -c requirements.lock -e .
 	$(BIN)/cellwatch demo
+
+live: $(BIN)/python
+	$(INSTALL) -c requirements.lock -e '.[flink]'
+	$(BIN)/cellwatch stack up --simulate
+	@echo 'Stop it with: $(BIN)/cellwatch stack down'
 
 docs: setup
 	$(BIN)/python -m jobs.docs

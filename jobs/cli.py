@@ -14,10 +14,15 @@ from pipeline.errors import CellwatchError, UsageError
 COMMANDS: list[str] = [
     "run",
     "probe",
+    "job",
     "load",
+    "stack",
     "config",
     "simulate",
     "sql",
+    "trace",
+    "export",
+    "grafana",
 ]
 
 
@@ -75,6 +80,10 @@ def _dispatch(arguments: list[str]) -> int:
         # The reader has what it wanted. Python flushes once more at exit, so give that somewhere to go.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except SystemExit as end:
+        # Typer turns a broken pipe into exit code 1.
+        if not isinstance(end.__context__, BrokenPipeError):
+            raise
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or type(error).__name__}", 1)

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import shutil
 import subprocess
 import uuid
 from collections.abc import Mapping
@@ -85,6 +86,7 @@ class LocalBroker:
             # The broker mostly copies bytes: the quick compiler starts it sooner and costs it little.
             "-XX:TieredStopAtLevel=1",
             "-Djava.net.preferIPv4Stack=true",
+            f"-Djava.io.tmpdir={self.folder / 'tmp'}",
             f"-Dlog4j2.configurationFile={self.folder / 'log4j2.properties'}",
             "-cp",
             os.pathsep.join(map(str, jars.fetch(jars.listed("broker")))),
@@ -135,6 +137,8 @@ class LocalBroker:
         }
         # The events topic holds IMSIs.
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        shutil.rmtree(self.folder / "tmp", ignore_errors=True)
+        (self.folder / "tmp").mkdir()
         (self.folder / "log4j2.properties").write_text(_LOGGING)
         path = self.folder / "server.properties"
         path.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()))

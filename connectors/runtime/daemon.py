@@ -1,12 +1,14 @@
 """A background program, which can be found and ended again by a later run of cellwatch."""
 
 import contextlib
+import fcntl
 import os
 import secrets
 import socket
 import subprocess
+import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import psutil
@@ -19,6 +21,10 @@ LOOPBACK = "127.0.0.1"
 # inherited by every descendant and carried by nobody else. It is part of the name, so that marks add up
 # when one daemon starts another.
 _MARK = "CELLWATCH_DAEMON_"
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 def free_ports(count: int) -> list[int]:
@@ -34,6 +40,18 @@ def require_free(port: int, purpose: str) -> None:
         raise CellwatchError(
             f"port {port} cannot be used for {purpose}: {os.strerror(error.errno or 0)}"
         ) from None
+
+
+@contextlib.contextmanager
+def exclusive(folder: Path, refusal: str) -> Iterator[None]:
+    """Make `folder`, private to this user, and keep other runs of cellwatch from working in it."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CellwatchError(refusal) from None
+        yield
 
 
 class Daemon:

@@ -1,11 +1,11 @@
 """The Java libraries that Kafka and Flink need: fetched once into a cache, and checked against `jars.tsv`."""
 
 import hashlib
-import logging
 import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import urllib.request
 from dataclasses import dataclass
@@ -13,8 +13,6 @@ from pathlib import Path
 from typing import Literal
 
 from pipeline.errors import CellwatchError
-
-log = logging.getLogger(__name__)
 
 Bundle = Literal["broker", "flink"]
 
@@ -60,8 +58,8 @@ def fetch(jars: list[Jar]) -> list[Path]:
     """The paths of the jars in the cache. Those that are missing or damaged are downloaded first."""
     folder = cache_folder() / "jars"
     try:
-        if missing := [jar for jar in jars if not jar.is_intact(folder)]:
-            log.info("Fetching %d jars into %s", len(missing), folder)
+        if missing := [jar for jar in dict.fromkeys(jars) if not jar.is_intact(folder)]:
+            print(f"Fetching {len(missing)} jars into {folder}", file=sys.stderr)
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 _download(missing, Path(scratch))

@@ -1,0 +1,74 @@
+"""Sorts a record of the events topic into events and dead letters."""
+
+from collections import defaultdict
+
+from connectors.inputs.event_json import decode_events
+from jobs.flink.outputs import DeadLetter
+from pipeline.events import Event
+
+#: After decompression.
+LARGEST_RECORD = 8 << 20
+#: A pool's name has at most 200 characters.
+LARGEST_KEY = 1024
+
+#: Further kinds of fault in one record share a dead letter.
+MOST_REASONS = 20
+
+_KEY_RULE = "the key must be the event's `pool`, or its `source` if it has none"
+
+
+def sort(
+    key: bytes, partition: int, offset: int, value: bytes | None
+) -> tuple[bytes, list[Event], list[DeadLetter]]:
+    """The usable part of the value, its events, and the rest."""
+    if not value or value.isspace():
+        return b"", [], [DeadLetter(partition, offset, value, "the record has no value")]
+    if len(value) > LARGEST_RECORD:
+        reason = f"the record is larger than {LARGEST_RECORD >> 20} MiB"
+        return b"", [], [DeadLetter(partition, offset, value, reason)]
+    events, reason = _judge(key, value)
+    if not reason:
+        return value, events, []
+    if not events:
+        return b"", [], [DeadLetter(partition, offset, value, reason)]
+
+    usable, events = [], []
+    refused: dict[str, list[tuple[int, bytes]]] = defaultdict(list)
+    for number, line in enumerate(value.splitlines(), 1):
+        some, reason = _judge(key, line)
+        if reason:
+            known = reason in refused or len(refused) < MOST_REASONS
+            refused[reason if known else "further faults"].append((number, line))
+        else:
+            usable.append(line)
+            events += some
+    letters = [
+        DeadLetter(partition, offset, b"\n".join(line for _, line in lines), f"{_name(lines)}: {reason}")
+        for reason, lines in refused.items()
+    ]
+    return b"\n".join(usable), events, letters
+
+
+def read_usable(value: bytes) -> list[Event]:
+    return decode_events(value)[0]
+
+
+def _judge(key: bytes, value: bytes) -> tuple[list[Event], str]:
+    """The good events, and what is wrong with the rest. No reason quotes the key: it may be an IMSI."""
+    try:
+        events, faults = decode_events(value)
+    except Exception as error:
+        return [], f"cellwatch failed to decode it ({type(error).__name__})"
+    # Without the right key, a pool's events spread over partitions and lose their order.
+    pool = key.decode(errors="surrogateescape")
+    own = [event for event in events if (event.pool or event.source) == pool]
+    if faults:
+        return own, faults[0][1]
+    if len(own) < len(events):
+        return own, f"the record has {'the wrong' if key else 'no'} key: {_KEY_RULE}"
+    return own, ""
+
+
+def _name(lines: list[tuple[int, bytes]]) -> str:
+    first = f"line {lines[0][0]}"
+    return first if len(lines) == 1 else f"{first} and {len(lines) - 1} more"

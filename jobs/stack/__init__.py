@@ -1,0 +1,1 @@
+"""The whole live pipeline on one machine."""
