@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Generator
+from typing import BinaryIO, cast
 
 from connectors.store.connection import translated_errors
 from connectors.store.database import Database
@@ -61,5 +62,5 @@ def run_sql(database: Database, sql: str, format: str | None = None) -> Generato
             yield client.raw_query(sql, settings=settings, fmt=chosen)
             return
         with client.raw_stream(sql, settings=settings, fmt=chosen) as stream:
-            while chunk := stream.read(1 << 16):
+            while chunk := cast(BinaryIO, stream).read(1 << 16):
                 yield chunk

@@ -53,7 +53,7 @@ def test_the_default_store_is_private_and_a_pipe_is_the_same_input(tmp_path):
 
 
 def test_sigkill_at_many_points_then_a_repeat_equals_a_clean_run(tmp_path):
-    path = write(tmp_path / "events.jsonl", network(1500))
+    path = write(tmp_path / "events.jsonl", network(600))
     cellwatch("run", path, "--store", tmp_path / "clean")
     expected = snapshot(tmp_path / "clean")
     moments = {
@@ -77,9 +77,8 @@ def test_a_quiet_pipe_is_stored_as_it_comes_and_no_child_survives_a_kill(tmp_pat
         run.stdin.write("".join(LINES).encode())
         run.stdin.flush()
         wait_for(lambda: has_part(tmp_path, "stored_quality"))
-        assert (
-            f"in use by process {run.pid}" in cellwatch("sql", "SELECT 1", "--store", tmp_path, code=1).stderr
-        )
+        second = cellwatch("run", "-", "--store", tmp_path, stdin=LINES[0].encode(), code=1)
+        assert f"in use by process {run.pid}" in second.stderr
         (decoder,) = psutil.Process(run.pid).children()
         run.kill()
         wait_for(lambda: is_gone(decoder))

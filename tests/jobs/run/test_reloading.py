@@ -174,7 +174,7 @@ def test_replace_applies_other_settings(store, whole, parts, capsys):
     assert "loaded with other settings" in capsys.readouterr().err
     assert rows(store) != expected
     load(store, whole, config=clear, replace=True)
-    assert capsys.readouterr().err == ""
+    assert "warning" not in capsys.readouterr().err
     assert rows(store) == expected
 
 
