@@ -11,6 +11,9 @@ WATCHED: dict[str, Kpi] = {
     kpi.denominator[0].procedure: kpi for kpi in KPIS if kpi.family != "book" and kpi.unit == "%"
 }
 
+#: Keeps one record well within the size of a Kafka message.
+_MOST_ROWS = 1500
+
 _by_cell = attrgetter("source", "procedure", "cell")
 _by_group = attrgetter("source", "procedure", "imsi_group")
 
@@ -27,25 +30,31 @@ class Outcomes:
         self.attributed: list[Procedure] = []
 
     def take(self, pool: str) -> list[Activity]:
-        if not self.decided and not self.attributed:
-            return []
-        by_source: dict[str, Activity] = {}
-
-        def of(source: str) -> Activity:
-            return by_source.get(source) or by_source.setdefault(source, Activity(pool, source))
-
-        for (source, procedure, cell), count in Counter(map(_by_cell, _successes(self.decided))).items():
-            if procedure in WATCHED:
-                of(source).cells.setdefault(procedure, {})[cell] = count
-        for (source, procedure, group), count in Counter(map(_by_group, _successes(self.attributed))).items():
-            if procedure in WATCHED:
-                of(source).groups.setdefault(procedure, {})[group] = count
-        for row in self.attributed:
-            if row.outcome != SUCCESS and row.outcome != UNKNOWN and row.procedure in WATCHED:
-                of(row.source).failures.append(_failed(row))
+        activity = []
+        for start in range(0, max(len(self.decided), len(self.attributed)), _MOST_ROWS):
+            part = slice(start, start + _MOST_ROWS)
+            activity += _condense(pool, self.decided[part], self.attributed[part])
         self.decided.clear()
         self.attributed.clear()
-        return list(by_source.values())
+        return activity
+
+
+def _condense(pool: str, decided: list[Procedure], attributed: list[Procedure]) -> list[Activity]:
+    by_source: dict[str, Activity] = {}
+
+    def of(source: str) -> Activity:
+        return by_source.get(source) or by_source.setdefault(source, Activity(pool, source))
+
+    for (source, procedure, cell), count in Counter(map(_by_cell, _successes(decided))).items():
+        if procedure in WATCHED:
+            of(source).cells.setdefault(procedure, {})[cell] = count
+    for (source, procedure, group), count in Counter(map(_by_group, _successes(attributed))).items():
+        if procedure in WATCHED:
+            of(source).groups.setdefault(procedure, {})[group] = count
+    for row in attributed:
+        if row.outcome != SUCCESS and row.outcome != UNKNOWN and row.procedure in WATCHED:
+            of(row.source).failures.append(_failed(row))
+    return list(by_source.values())
 
 
 def _successes(rows: list[Procedure]) -> list[Procedure]:

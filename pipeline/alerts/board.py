@@ -18,6 +18,8 @@ from pipeline.records import Alert
 
 #: So many places of a scope with the same trouble at the same time are one incident.
 _STORM = {"cell": 10, "group": 5, "source": 3}
+#: Of which this many in one minute: a trickle of cells is no storm.
+_AT_ONCE = 3
 #: In a large network, some cells always have the same trouble by chance.
 _STORM_SHARE_OF_CELLS = 0.002
 #: New figures alone make a new record this often.
@@ -73,7 +75,8 @@ class Board(Struct):
                 changed[incident.alert_id] = incident
             elif report.resolved_at is None and not self._was_reported(report):
                 new.append(report)
-        alike = Counter(map(_trouble, new))
+        at_once = Counter(map(_trouble, new))
+        alike = at_once.copy()
         if new:
             recent = (each.first for each in self.incidents if each.place != EVERYWHERE)
             alike.update(
@@ -81,7 +84,8 @@ class Board(Struct):
             )
         for report in sorted(new, key=lambda each: (each.scope != "network", -each.failures, each.place)):
             storm = max(_STORM.get(report.scope, 0), _STORM_SHARE_OF_CELLS * cells * (report.scope == "cell"))
-            incident = self._incident_for(report, alike[_trouble(report)] >= storm)
+            trouble = _trouble(report)
+            incident = self._incident_for(report, alike[trouble] >= storm and at_once[trouble] >= _AT_ONCE)
             incident.reports[report.key] = report
             changed[incident.alert_id] = incident
         return self.write(list(changed.values()), rules, names)

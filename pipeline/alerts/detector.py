@@ -115,8 +115,16 @@ class Detector:
         """The pool and name of each."""
         return [(source.pool, source.name) for source in self._sources()]
 
-    def firing(self) -> list[Alert]:
-        return [incident.alert for incident in self._state.board.incidents if incident.alert]
+    def firing(self, live: bool = False) -> list[Alert]:
+        """`live` leaves out those that an input left open when it ended."""
+        state, keys = self._state, set()
+        for source in self._sources():
+            if source.silence:
+                keys.add(source.silence.key)
+            if not source.ended:
+                keys.update(episode.key for episode in state.watches[source.watch].episodes)
+        incidents = (each for each in state.board.incidents if not (live and keys.isdisjoint(each.reports)))
+        return [incident.alert for incident in incidents if incident.alert]
 
     def save(self) -> bytes:
         """State for a later `Detector`. It holds subscribers as the core names them."""
@@ -142,7 +150,7 @@ class Detector:
             source.tally = Tally()
         source.ended = tick.final
         if tick.final:
-            return self._post(reports + self._end_silence(source, now))
+            return self._post(reports)
         if now != source.time - MINUTE:  # else a few events are out of order
             source.time = now
         reports += self._assign(source)

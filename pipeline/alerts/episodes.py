@@ -5,7 +5,7 @@ from math import log
 
 from msgspec import Struct
 
-from pipeline.alerts.activity import WATCHED
+from pipeline.alerts.activity import WATCHED, is_incoming
 from pipeline.alerts.rules import MINUTE, Scope, Severity, Threshold
 from pipeline.alerts.series import Finding, spike_level
 from pipeline.alerts.tally import distinct, leading
@@ -18,6 +18,8 @@ _FAILING, _RECOVERED = 3, -4
 #: With too few attempts to decide, a symptom ends after this many minutes.
 _UNDECIDED_MINUTES = 60
 _CRITICAL_RATIO = 0.5
+#: A KPI other than the leading one needs so many failures to make an episode critical.
+_MANY = 50
 
 
 class Report(Struct, kw_only=True):
@@ -178,10 +180,11 @@ class Episode(Struct):
         symptoms = self.symptoms
         going = [name for name, symptom in symptoms.items() if not symptom.over]
         if not self.lead or (going and symptoms[self.lead].over and not symptoms[going[0]].calm_minutes):
-            self.lead = min(going, key=lambda name: (-symptoms[name].strength, name))
+            self.lead = min(going, key=lambda name: (is_incoming(name), -symptoms[name].strength, name))
         lead = symptoms[self.lead]
         report.kind = "threshold" if lead.rule else "network" if self.scope == "network" else "spike"
-        if report.kind != "network" and all(each.severity() == "warning" for each in symptoms.values()):
+        telling = [each for each in symptoms.values() if each is lead or each.rule or each.failures >= _MANY]
+        if report.kind != "network" and all(each.severity() == "warning" for each in telling):
             report.severity = "warning"
         report.procedure, report.attempts, report.failures = lead.procedure, lead.attempts, lead.failures
         report.normal, report.cause = lead.shown, leading(lead.causes)
@@ -216,17 +219,22 @@ class Claims:
         }
 
     def owner(self, failure: Failed) -> Episode | None:
+        """A cell has only the causes it is known for, so it cannot hide another fault passing through."""
+        cell = self._cells.get(failure.cell)
         for episode in (
-            self._cells.get(failure.cell),
-            self._cells.get(failure.peer),
+            cell if cell and cell.has_cause(failure.cause) else None,
             self._wide.get((failure.imsi_group, failure.procedure, failure.cause)),
             self._wide.get((None, failure.procedure, failure.cause)),
+            cell if cell and cell.slept_from else None,
+            self._cells.get(failure.peer),
         ):
             if episode and (episode.resolved_at is None or failure.started_at < episode.resolved_at):
                 return episode
         return None
 
     def hides(self, failure: Failed, scope: Scope) -> bool:
-        """A cell still sees its own failures, so that further KPIs can join its episode."""
+        """A cell still sees its own failures, so that further KPIs can join its open episode."""
         owner = self.owner(failure)
-        return owner is not None and not (scope == owner.scope == "cell" and owner.place == failure.cell)
+        if owner is None:
+            return False
+        return not (scope == "cell" and owner.place == failure.cell and owner.resolved_at is None)

@@ -33,6 +33,11 @@ def spike_level(normal: float) -> float:
     return min(max(_ODDS * normal / (1 + (_ODDS - 1) * normal), normal + _RISE), 0.999)
 
 
+def usual_ratio(counts: Counts) -> float:
+    """Never 0 or 1."""
+    return (counts[1] + 0.5) / (counts[0] + counts[1] + 1)
+
+
 def divergence(failed: float, attempts: float, ratio: float) -> float:
     """The log-likelihood ratio of the counts' own failure ratio against `ratio`."""
     good = attempts - failed
@@ -63,9 +68,9 @@ class Finding(Struct):
     run: Run
     minutes: list[Minute]
     evidence: float
-    #: The likelihood ratio with no allowance for doubt, by which explanations are compared.
-    fit: float
+    #: Both count a subscriber's failures once.
     subscribers: int
+    attempts: int
     #: Whether it still stands out without its worst minute.
     lasting: bool
 
@@ -87,6 +92,10 @@ class Series(Struct):
         good, subscribers, failures = self.past.get(place, _NOTHING)
         lately = self.failed.get(place, (0, 0))
         return good + self.successes.get(place, 0), subscribers + lately[0], failures + lately[1]
+
+    def baseline(self, place: str) -> Counts:
+        """Without the minutes that are under suspicion."""
+        return self.runs[place].before if place in self.runs else self.counts(place)
 
     def learn(
         self, successes: dict[str, int], failures: dict[str, list[Failed]], but: Container[str]
@@ -129,7 +138,7 @@ class Series(Struct):
     def _begin(self, place: str, network: Counts, now: int, before: Counts | None = None) -> Run:
         good, subscribers, failures = before = before or self.counts(place)
         everyone = network[0] + network[1] + 1
-        usual = (network[1] + 0.5) / everyone
+        usual = usual_ratio(network)
         lent = min(_LENT_FAILURES / max(usual, 0.01), everyone)
         weight = good + subscribers + lent
         normal = (subscribers + lent * usual) / weight
@@ -220,6 +229,5 @@ def _test(place: str, run: Run, explained: Callable[[Failed], bool], least: floa
         evidence = divergence(failed, attempts, pooled) + divergence(usual, run.weight, pooled)
         evidence /= 1 + _UNREST * run.normal * attempts / len(minutes)
         if evidence >= (best.evidence if best else least):
-            fit = divergence(failed, attempts, run.normal)
-            best = Finding(place, run, minutes[::-1], evidence, fit, failed, excess - worst >= 1)
+            best = Finding(place, run, minutes[::-1], evidence, failed, attempts, excess - worst >= 1)
     return best

@@ -5,11 +5,12 @@ from collections.abc import Container
 from functools import partial
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from pipeline.alerts.activity import WATCHED, is_incoming, is_outgoing
 from pipeline.alerts.episodes import Claims, Episode, Report, Symptom, failure_limit, onset
 from pipeline.alerts.rules import HOUR, LONGEST, MINUTE, Rules, Scope
-from pipeline.alerts.series import Finding, Series
+from pipeline.alerts.series import Finding, Series, divergence, usual_ratio
 from pipeline.alerts.sleeping import ARRIVALS, Cells
 from pipeline.alerts.tally import EVERYWHERE, SCOPES, Tally, add_counts, by_place, leading, place_of
 from pipeline.alerts.thresholds import PROCEDURE_OF, Breach, Windows
@@ -86,7 +87,7 @@ class _Judge:
         self.tally, *others = tallies.values()
         for tally in others:
             self.tally.add(tally)
-        self.tally.failures.sort()
+        self.tally.failures = _with_targets(sorted(self.tally.failures))
         self.failures: dict[str, list[Failed]] = {}
         for failure in self.tally.failures:
             self.failures.setdefault(failure.procedure, []).append(failure)
@@ -125,7 +126,7 @@ class _Judge:
             return
         owned: dict[str, list[Failed]] = {}
         for failure in self.tally.failures:
-            if owner := self.claims.owner(failure):
+            if owner := self.claims.owner(failure) or self.at.get(("cell", failure.cell), [None])[0]:
                 owned.setdefault(owner.key, []).append(failure)
         failed = Counter(
             (each.procedure, scope, place_of(each, scope))
@@ -177,6 +178,7 @@ class _Judge:
             for episode in self.open
             if (symptom := episode.symptoms.get(procedure)) and not symptom.over
         }
+        network = self._series("network", procedure).baseline(EVERYWHERE)
         for scope in SCOPES:
             series = self._series(scope, procedure)
             successes = self.tally.successes(scope, procedure)
@@ -189,14 +191,13 @@ class _Judge:
                 failing = by_place(visible, scope)
                 if scope == "cell":
                     failing = {place: rows for place, rows in failing.items() if place not in frozen}
-                network = self._series("network", procedure).counts(EVERYWHERE)
                 series.follow(successes, failing, network, self.now)
             if ("network", EVERYWHERE) not in ill:
                 series.learn(successes, failing, frozen)
         if failures and self.rules.spikes and WATCHED[procedure].name not in self.rules.ignore_kpis:
-            self._explain(procedure)
+            self._explain(procedure, usual_ratio(network))
 
-    def _explain(self, procedure: str) -> None:
+    def _explain(self, procedure: str, usual: float) -> None:
         """Failures show in their cell, their group and the network. The scope that fits best gets them."""
         scopes = list(SCOPES)
         taken: set[Failed] = set()
@@ -211,7 +212,7 @@ class _Judge:
             }
             if not any(self._is_sure(finding) for findings in found.values() for finding in findings):
                 return
-            best = max(scopes, key=lambda scope: _fit(scope, found[scope]))
+            best = max(scopes, key=lambda scope: _fit(scope, found[scope], usual))
             scopes.remove(best)
             for finding in found[best]:
                 failures = finding.failures
@@ -227,8 +228,8 @@ class _Judge:
         if failure in taken or self.claims.hides(failure, scope):
             return True
         # Pages and handovers to a cell that seems to be falling asleep wait for that to be decided.
-        if is_outgoing(failure.procedure):
-            return failure.peer in self.drowsy
+        if failure.peer in self.drowsy and not is_incoming(failure.procedure):
+            return True
         return failure.cell in self.drowsy and (
             failure.procedure == "paging" or is_incoming(failure.procedure)
         )
@@ -291,6 +292,22 @@ class _Judge:
                     series.note_peak(episode.place, hour * HOUR, failures / symptom.attempts)
 
 
-def _fit(scope: Scope, findings: list[Finding]) -> float:
-    """The network is the simplest explanation, and pays for no place."""
-    return sum(finding.fit - (0 if scope == "network" else _PARSIMONY) for finding in findings)
+def _with_targets(failures: list[Failed]) -> list[Failed]:
+    """A call that drops in a failed handover gets that handover's target, which may be the one at fault."""
+    targets = {
+        (each.subscriber, each.cell, each.cause): each.peer
+        for each in failures
+        if each.peer and each.subscriber and is_outgoing(each.procedure)
+    }
+    if not targets:
+        return failures
+    return [
+        each if each.peer else replace(each, peer=targets.get((each.subscriber, each.cell, each.cause), ""))
+        for each in failures
+    ]
+
+
+def _fit(scope: Scope, findings: list[Finding], usual: float) -> float:
+    """The likelihood ratio against the network's normal. The simplest explanation pays for no place."""
+    price = 0 if scope == "network" else _PARSIMONY
+    return sum(divergence(each.subscribers, each.attempts, usual) - price for each in findings)

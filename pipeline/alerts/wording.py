@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from pipeline.alerts.activity import WATCHED, is_outgoing
+from pipeline.alerts.activity import WATCHED, is_incoming
 from pipeline.alerts.episodes import MOST_SUBSCRIBERS, Report
 from pipeline.causes import cause_text
 from pipeline.records import Alert
@@ -75,7 +75,8 @@ def _add_figures(alert: Alert, reports: list[Report]) -> None:
 
 def _kpi_sentence(alert: Alert, first: Report, where: str, names: Mapping[str, CellName]) -> str:
     kpi = WATCHED[first.procedure]
-    title = f"{kpi.title} success" if kpi.higher_is_better else kpi.title
+    subject, _, direction = kpi.title.partition(", ")
+    title = f"{direction.capitalize()} {subject}".strip() + (" success" if kpi.higher_is_better else "")
     text = f"{title} {'for' if first.scope == 'group' else 'in'} {where} is {alert.value:.1f} %"
     if first.limit is not None:
         side = "below" if kpi.higher_is_better else "above"
@@ -84,7 +85,9 @@ def _kpi_sentence(alert: Alert, first: Report, where: str, names: Mapping[str, C
         text += f" against a normal {alert.normal:.1f} %"
     text += f" ({alert.failures:,} of {alert.attempts:,} {'failed' if kpi.higher_is_better else 'dropped'})"
     if first.peer:
-        text += f", {'to' if is_outgoing(first.procedure) else 'from'} {_where('cell', [first.peer], names)}"
+        text += (
+            f", {'from' if is_incoming(first.procedure) else 'towards'} {_where('cell', [first.peer], names)}"
+        )
     if alert.cause:
         text += f"; leading cause: {alert.cause_text or alert.cause}"
     if first.also:

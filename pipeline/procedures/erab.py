@@ -40,12 +40,12 @@ def add(pool: Pool, context: Context, erab_id: int, qci: int | None) -> None:
         record.qcis = tuple(sorted((*record.qcis, qci)))
 
 
-def end(pool: Pool, context: Context, erab_id: int, normal: bool, at: int) -> None:
+def end(pool: Pool, context: Context, erab_id: int, normal: bool, at: int, cause: str) -> None:
     """Counts the end of an established E-RAB, whichever message brought it."""
     if erab_id in context.erabs:
         row = pool.row(context, ERAB_END, context.erabs.pop(erab_id))
         row.started_at = at
-        pool.write(context, row, SUCCESS if normal else FAILURE)
+        pool.write(context, row, SUCCESS if normal else FAILURE, cause)
 
 
 def _setup_request(pool: Pool, context: Context, event: Signalling) -> None:
@@ -74,7 +74,7 @@ def _release_command(pool: Pool, context: Context, event: Signalling) -> None:
     request(pool, context, event, "erab_release")
     for erab in event.erabs:
         context.pending[f"erab_release/{erab.id}"].row.cause = erab.cause
-        end(pool, context, erab.id, pool.is_normal(erab.cause), pool.now)
+        end(pool, context, erab.id, pool.is_normal(erab.cause), pool.now, erab.cause)
 
 
 def _release_response(pool: Pool, context: Context, event: Signalling) -> None:
@@ -102,7 +102,7 @@ def _release_indication(pool: Pool, context: Context, event: Signalling) -> None
         normal = pool.is_normal(erab.cause)
         row = pool.row(context, "erab_release", context.erabs.get(erab.id))
         pool.write(context, row, SUCCESS if normal else FAILURE, erab.cause)
-        end(pool, context, erab.id, normal, pool.now)
+        end(pool, context, erab.id, normal, pool.now, erab.cause)
 
 
 UE_MESSAGES = {

@@ -54,7 +54,7 @@ def _record_end(pool: Pool, context: Context, began: int, cause: str, normal: bo
     row.outcome = SUCCESS if normal else FAILURE
     row.cause = cause
     for erab_id in list(context.erabs):
-        erab.end(pool, context, erab_id, normal, began)
+        erab.end(pool, context, erab_id, normal, began, cause)
 
 
 def lapse(pool: Pool, context: Context, cause: str = "") -> None:

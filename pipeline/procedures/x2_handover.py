@@ -184,7 +184,7 @@ def _path_switch_acknowledge(pool: Pool, context: Context, event: Signalling) ->
         return
     source = contexts.arrive(pool, context)
     for item in event.failed_erabs:
-        erab.end(pool, context, item.id, pool.is_normal(item.cause), pool.now)
+        erab.end(pool, context, item.id, pool.is_normal(item.cause), pool.now, item.cause)
     if source is not None:
         _leave(pool, source)
 
