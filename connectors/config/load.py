@@ -6,13 +6,15 @@ from pathlib import Path
 
 from msgspec import Struct, field, structs
 
+from connectors.config.alerts import check_alerts
 from connectors.config.cells import CellInfo, read_cells
 from connectors.config.document import BadKey, parse_document, suggestion
 from connectors.config.handsets import read_handsets
 from connectors.config.imsis import read_imsis
-from connectors.config.sections import Document, GroupEntry, Release, Retention, TableFile
+from connectors.config.sections import Alerts, Document, GroupEntry, Release, Retention, TableFile
 from connectors.text.encoding import read_text
 from connectors.text.values import label
+from pipeline.alerts.wording import CellName
 from pipeline.catalogue import PROCEDURES
 from pipeline.causes import RELEASE_CAUSES
 from pipeline.errors import UsageError
@@ -34,6 +36,10 @@ class Config(Struct):
     warnings: list[str] = []
     #: Bad rows of the cell inventory and the handset table.
     rejects: list[Reject] = []
+    alerts: Alerts = field(default_factory=Alerts)
+
+    def cell_names(self) -> dict[str, CellName]:
+        return {cell.cell: CellName(cell.name, cell.site) for cell in self.cells}
 
 
 def load_config(path: Path | None = None) -> Config:
@@ -67,10 +73,14 @@ class _Loader:
             imsi=document.privacy.imsi,
         )
         key_file = document.privacy.key_file
+        cells = self._cells(document, homes)
+        unknown = check_alerts(document.alerts, cells, {group.name for group in settings.groups.groups})
+        self.warnings += [f"{self.path}: {warning}" for warning in unknown]
         return Config(
             path=self.path,
             settings=settings,
-            cells=self._cells(document, homes),
+            cells=cells,
+            alerts=document.alerts,
             retention=document.retention,
             key_file=self._resolve(key_file, "privacy.key_file") if key_file else None,
             warnings=self.warnings,

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
+from pipeline.alerts.rules import Rules
 from pipeline.settings import Limits, Timers
 
 # ClickHouse's DateTime ends in 2106, and a later expiry would wrap around into the past.
@@ -61,6 +62,11 @@ class Retention(Section, frozen=True):
     days: Days = 1830
 
 
+class Alerts(Rules, frozen=True):
+    webhook: str = ""
+    alertmanagers: tuple[str, ...] = ()
+
+
 class Document(Section, frozen=True):
     network: Network = field(default_factory=Network)
     privacy: Privacy = field(default_factory=Privacy)
@@ -71,3 +77,4 @@ class Document(Section, frozen=True):
     limits: Limits = field(default_factory=Limits)
     release: Release = field(default_factory=Release)
     retention: Retention = field(default_factory=Retention)
+    alerts: Alerts = field(default_factory=Alerts)
