@@ -147,6 +147,25 @@ class Cluster:
             time.sleep(0.05)
         return found
 
+    def set_offsets(self, group: str, topic: str, offsets: dict[int, int]) -> None:
+        """Sets where a consumer group goes on. The broker allows it only while the group has no member."""
+        from kafka.structs import OffsetAndMetadata, TopicPartition
+
+        wanted = {
+            TopicPartition(topic, number): OffsetAndMetadata(at, "", -1) for number, at in offsets.items()
+        }
+        with translated_errors(self.settings):
+            try:
+                for outcome in self._admin.alter_group_offsets(group, wanted).values():
+                    if outcome is not errors.NoError:
+                        raise outcome()
+            except (errors.UnknownMemberIdError, errors.RebalanceInProgressError):
+                raise KafkaAway(f"the consumer group {group} has another member") from None
+            except errors.GroupAuthorizationFailedError:
+                raise KafkaRefused(
+                    f"Kafka at {self.settings.servers} denies access to the group {group}"
+                ) from None
+
     def _create(self, topic: str) -> None:
         layout = self.settings.topics.layouts()[topic]
         with translated_errors(self.settings):

@@ -1,6 +1,7 @@
 """`cellwatch job`."""
 
 import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -88,6 +89,22 @@ def kpi(
         folder = checkpoints or "cellwatch-checkpoints"
         launch = control.Launch(folder, parallelism or 2, resume_from or "", options)
         local.LocalJob(spec, launch, flink_port).run(metrics)
+
+
+@command.command()
+@with_kafka
+def alerts(
+    kafka: KafkaSettings,
+    state: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where baselines and undelivered notifications are kept.")
+    ] = Path("cellwatch-alerts"),
+    config: ConfigOption = None,
+    metrics: MetricsOption = None,
+) -> None:
+    """Raise alerts from the results topic and deliver them, on Faust."""
+    from jobs.alerts.job import run
+
+    run(kafka, configuration(config), state, metrics)
 
 
 @command.command()

@@ -32,10 +32,22 @@ def command(
     replace: Annotated[
         bool, typer.Option("--replace", help="Delete what this input loaded before, and read it anew.")
     ] = False,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Send new alerts to the configured webhook and Alertmanagers.")
+    ] = False,
 ) -> None:
     """Load captures and event files into the store, and print their KPIs."""
     from jobs.run.job import run
 
     options = read_options(plmn, timezone)
     loaded = configuration(config, imsi)
-    run(inputs, loaded, options, folder=store, url=clickhouse, ca_file=clickhouse_ca, replace=replace)
+    run(
+        inputs,
+        loaded,
+        options,
+        folder=store,
+        url=clickhouse,
+        ca_file=clickhouse_ca,
+        replace=replace,
+        notify=notify,
+    )

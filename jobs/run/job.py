@@ -12,10 +12,12 @@ from connectors.inputs.format import ReadOptions
 from connectors.store import open_store
 from connectors.store.connection import Folder, locate
 from jobs.run import wire
+from jobs.run.alerting import Alerting
 from jobs.run.decoding import Decoding
 from jobs.run.outcome import Outcome
 from jobs.run.runner import Runner, describe
 from jobs.run.summary import summarise
+from jobs.sharing import shared
 from pipeline.errors import CellwatchError
 
 #: Long enough to learn that an input is missing, before a store is created for it.
@@ -32,12 +34,13 @@ def run(
     url: str | None = None,
     ca_file: Path | None = None,
     replace: bool = False,
+    notify: bool = False,
 ) -> Outcome:
     """Loads the inputs and prints the summary."""
     options = options or ReadOptions()
     location = locate(folder, url, ca_file)
     key = load_key(config)
-    with Decoding(inputs, options) as decoding:
+    with Alerting(config, notify) as alerting, Decoding(inputs, options) as decoding:
         is_new = isinstance(location, Folder) and not os.path.exists(location.data)
         if is_new:
             # There is nothing to continue, so decoding need not wait for the store.
@@ -48,10 +51,11 @@ def run(
         if found and not found.inputs:
             raise CellwatchError("\n  ".join([f"{_NOTHING_USABLE}:", *map(describe, found.rejects[:20])]))
 
-        with open_store(folder, url, ca_file, retention=config.retention if config.path else None) as store:
+        retention = config.retention if config.path else None
+        with open_store(folder, url, ca_file, retention=retention) as store, shared(store):
             store.expire()
             store.set_cells(config.cells)
-            runner = Runner(decoding, store, config, key, options, replace)
+            runner = Runner(decoding, store, config, key, options, replace, alerting)
             if not is_new:
                 decoding.send(runner.endings())
             outcome = runner.run(found)

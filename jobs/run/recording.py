@@ -12,10 +12,12 @@ from connectors.inputs.format import ReadOptions
 from connectors.store.ledger import Ledger, Load, Step
 from connectors.store.tables import RESULTS
 from jobs.run import wire
+from jobs.run.alerting import Alerting
 from jobs.run.outcome import Outcome
 from jobs.run.progress import Progress
 from jobs.run.repeats import NEW, Repeats
 from jobs.run.writer import Writer
+from pipeline.alerts.detector import Detector
 from pipeline.core import Core
 from pipeline.events import Event, Signalling
 from pipeline.records import Reject, Results
@@ -36,6 +38,7 @@ class Context:
     key: bytes
     options: ReadOptions
     replace: bool
+    alerting: Alerting
 
     @cached_property
     def identity(self) -> str:
@@ -72,6 +75,7 @@ class Recording:
         self.waiting = 0
         self._load: Load | None = None
         self._core: Core | None = None
+        self._detector: Detector = context.alerting.detector()
         #: The links that the core has had messages of, and whether it has since missed one.
         self._links: set[str] = set()
         self._has_gap = False
@@ -108,6 +112,8 @@ class Recording:
         results = [
             rows for stretch in self._new_stretches(events, ids, holders) for rows in self._step(stretch)
         ]
+        for rows in results:
+            self._context.alerting.detect(self._detector, rows)
         if holders:
             times = [time for time, holder in zip(times, holders, strict=True) if holder == NEW]
             ids = [number for number, holder in zip(ids, holders, strict=True) if holder == NEW]
@@ -133,8 +139,10 @@ class Recording:
         state = {}
         if core is not None and ending is not None and not self._has_gap:
             state = {"ending": msgspec.msgpack.encode(ending), "core": core.save()}
+            state["alerts"] = self._detector.save()
             load.last_id = self._last_id
         tail = core.finish() if core is not None else Results()
+        self._context.alerting.detect(self._detector, tail, is_last=True)
         self._context.writer.wait()
         self._ledger.save_state(load, **state)
         self._ledger.store.write(tail, load.tail)
@@ -191,6 +199,9 @@ class Recording:
         core = Core(context.settings, context.key, saved)
         if earlier and saved:
             context.progress.say(f"Continuing the recording of {earlier.name}.")
+            self._detector = context.alerting.detector(
+                self._ledger.states([earlier], "alerts").get(earlier.id)
+            )
             self._open_load(earlier.id)
             self._ledger.delete_tail(earlier)
         return core

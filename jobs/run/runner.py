@@ -15,6 +15,7 @@ from connectors.inputs.format import ReadOptions
 from connectors.store import Store
 from connectors.store.ledger import Ledger
 from jobs.run import wire
+from jobs.run.alerting import Alerting
 from jobs.run.decoding import STOP_SIGNALS, Decoding
 from jobs.run.ids import name_id
 from jobs.run.notices import warn_of_earlier_loads, warn_of_identity
@@ -44,13 +45,23 @@ class Runner:
         key: bytes,
         options: ReadOptions,
         replace: bool,
+        alerting: Alerting | None = None,
     ) -> None:
         self._decoding = decoding
         self._config = config
         self._progress = Progress()
         self._outcome = Outcome()
+        alerting = alerting or Alerting(config, notify=False)
         self._context = Context(
-            Ledger(store), Writer(), self._progress, self._outcome, config.settings, key, options, replace
+            Ledger(store),
+            Writer(),
+            self._progress,
+            self._outcome,
+            config.settings,
+            key,
+            options,
+            replace,
+            alerting,
         )
         self._signalled = False
         self._stop_sent = False

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from connectors.store import Store
 from connectors.store.ledger import Load
+from jobs.run.alerting import alert_table
 from jobs.run.figures import SHOWN_KPIS, Figures, gather
 from jobs.run.layout import table
 from jobs.run.outcome import Outcome
@@ -21,6 +22,7 @@ def summarise(store: Store, outcome: Outcome, width: int = 80) -> str:
     figures = gather(store, loads)
     sections = [
         [line for text in _overview(outcome, loads, figures) for line in textwrap.wrap(text, width)],
+        alert_table(store, loads, width),
         _kpis(figures, width),
         _delays(figures, width),
         _worst_cells(figures, width),
