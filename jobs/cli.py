@@ -12,6 +12,7 @@ from pipeline.errors import CellwatchError, UsageError
 
 #: Each names a module of jobs/commands/ whose `command` is a function or a `typer.Typer` of subcommands.
 COMMANDS: list[str] = [
+    "demo",
     "run",
     "probe",
     "job",
@@ -19,6 +20,8 @@ COMMANDS: list[str] = [
     "stack",
     "config",
     "simulate",
+    "serve",
+    "report",
     "sql",
     "trace",
     "export",

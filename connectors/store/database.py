@@ -2,8 +2,9 @@
 
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from copy import copy
 from typing import Any, Self
 
 import msgspec
@@ -23,10 +24,7 @@ class Database:
             #: The clickhouse-connect client, for what the methods here do not offer.
             self.client = location.connect(held, create)
             held.callback(self.client.close)
-            zone = self.client.server_settings.get("session_timezone")
-            if zone and not zone.readonly:
-                self.client.set_client_setting("session_timezone", "UTC")
-            self.client.database = location.database
+            self._use_database()
             #: Empty until the store has been created.
             self.facts = self._read_facts()
             self._held = held.pop_all()
@@ -39,6 +37,25 @@ class Database:
 
     def close(self) -> None:
         self._held.close()
+
+    def on_close(self, release: Callable[[], None]) -> None:
+        """`release` runs before the connection closes."""
+        self._held.callback(release)
+
+    def another_session(self) -> Self:
+        """For reading beside this one, since an embedded session runs one query at a time. It closes with it."""
+        other = copy(self)
+        with translated_errors(self.location):
+            other.client = self.location.connect_again(self.client)
+            self.on_close(other.client.close)
+            other._use_database()
+        return other
+
+    def _use_database(self) -> None:
+        zone = self.client.server_settings.get("session_timezone")
+        if zone and not zone.readonly:
+            self.client.set_client_setting("session_timezone", "UTC")
+        self.client.database = self.location.database
 
     def query(self, sql: str, parameters: Mapping[str, Any] | None = None) -> list[tuple[Any, ...]]:
         """Rows, with times as UTC datetimes. `{name:Type}` in the SQL stands for a parameter."""
