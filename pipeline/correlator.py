@@ -96,28 +96,29 @@ class Correlator:
                         Message(ts, source, rat, "nas", nas.message, direction, link, nas.cause, cell)
                     )
 
-        if call is not None and call.holding:
-            call.messages += rows
-            certain = call.record.established and call.record.subscriber
-            if certain or len(call.messages) + len(call.procedures) > MAX_HELD_ROWS:
-                pool.stop_holding(call)
+        if dialogue is None or not dialogue.call:
+            for row in rows:
+                row.subscriber = self._subscriber_outside_calls(dialogue)
+            pool.output.results.messages += rows
             return
-        subscriber, call_id = self._whose(dialogue, call)
+        # Without the call, this very message has ended it.
+        record = pool.output.results.calls[-1] if call is None else call.record
         for row in rows:
-            row.subscriber = subscriber
-            row.call_id = call_id
-        pool.output.results.messages += rows
+            record.messages = row.position = record.messages + 1
+            row.subscriber = record.subscriber
+            row.call_id = record.call_id
+        if call is None or not call.holding:
+            pool.output.results.messages += rows
+            return
+        call.messages += rows
+        certain = record.established and record.subscriber
+        if certain or len(call.messages) + len(call.procedures) > MAX_HELD_ROWS:
+            pool.stop_holding(call)
 
-    def _whose(self, dialogue: Dialogue | None, call: Call | None) -> tuple[str, str]:
-        pool = self.pool
-        if call is None and dialogue is not None and dialogue.call:
-            record = pool.output.results.calls[-1]  # this very message ended the call
-            return record.subscriber, record.call_id
-        if call is not None:
-            return call.record.subscriber, call.record.call_id
+    def _subscriber_outside_calls(self, dialogue: Dialogue | None) -> str:
         if isinstance(dialogue, Page):
-            return dialogue.subscriber, ""
-        return ("" if pool.identity is None else pool.identity.subscriber), ""
+            return dialogue.subscriber
+        return "" if self.pool.identity is None else self.pool.identity.subscriber
 
     def _dispatch(self, event: Signalling) -> Dialogue | None:
         pool = self.pool

@@ -5,11 +5,11 @@ Constraints are checked when JSON is decoded, not when Python builds an event.
 Patterns end in `\\Z`, because Python's `$` lets a trailing line feed pass.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta, Struct
 
-VERSION = 1
+VERSION: Final = 1
 
 #: 2100-01-01. A later time is a wrong unit or a damaged record.
 LAST_TIME_US = 4_102_444_800_000_000

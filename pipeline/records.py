@@ -25,6 +25,8 @@ class Message(Struct, array_like=True, gc=False):
     cell: str = ""
     subscriber: str = ""
     call_id: str = ""
+    #: Its number within the call, from 1. Messages of one packet share their time.
+    position: int = 0
 
 
 class Procedure(Struct, array_like=True, gc=False):
@@ -81,6 +83,7 @@ class Call(Struct, array_like=True, gc=False):
     established: bool = False
     handovers: int = 0
     qcis: tuple[int, ...] = ()
+    messages: int = 0
 
 
 class Counter(Struct, array_like=True, gc=False):

@@ -18,6 +18,7 @@ _TYPES_BY_NAME = {
     **dict.fromkeys(("qci", "qcis"), "UInt8"),
     **dict.fromkeys(("pci", "neighbour_pci", "timing_advance"), "UInt16"),
     **dict.fromkeys(("tac", "earfcn", "neighbour_arfcn", "handovers"), "UInt32"),
+    **dict.fromkeys(("position", "messages"), "UInt32"),
     **dict.fromkeys(("fired_at", "resolved_at"), MICROSECONDS),
     **dict.fromkeys(("alert_id", "summary"), "String"),
     "minute": SECONDS,

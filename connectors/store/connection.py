@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
+from connectors.environment import secret
 from pipeline.errors import CellwatchError, UsageError
 
 if TYPE_CHECKING:
@@ -72,7 +73,15 @@ class Folder:
             link = Path(held.enter_context(tempfile.TemporaryDirectory()), "store")
             link.symlink_to(path)
             path = f"file:{link}"
-        return clickhouse_connect.get_client(interface="chdb", path=path)
+        # Deletions share the background slots with merges, and by default there are only four.
+        options = {"background_merges_mutations_concurrency_ratio": 32}
+        return clickhouse_connect.get_client(interface="chdb", path=path, chdb_options=options)
+
+    def connect_again(self, client: "Client") -> "Client":
+        """Another session of the engine that `client` has started."""
+        import clickhouse_connect
+
+        return clickhouse_connect.get_client(interface="chdb", path=vars(client)["path"])
 
     def _lock(self, held: ExitStack) -> None:
         file = held.enter_context((self.data / "cellwatch.lock").open("a+"))
@@ -124,6 +133,9 @@ class Server:
             client_name="cellwatch",
         )
 
+    def connect_again(self, client: "Client") -> "Client":
+        return self.connect(ExitStack(), create=False)
+
 
 Location = Folder | Server
 
@@ -170,20 +182,9 @@ def _server(url: str, ca_file: Path | None) -> Server:
         port=port or (8443 if parts.scheme == "https" else 8123),
         database=database,
         user=unquote(parts.username or "default"),
-        password=unquote(parts.password) if parts.password else _password(),
+        password=unquote(parts.password) if parts.password else secret("CELLWATCH_CLICKHOUSE_PASSWORD"),
         ca_file=ca_file,
     )
-
-
-def _password() -> str:
-    if password := os.environ.get("CELLWATCH_CLICKHOUSE_PASSWORD"):
-        return password
-    if name := os.environ.get("CELLWATCH_CLICKHOUSE_PASSWORD_FILE"):
-        try:
-            return Path(name).read_text(encoding="utf-8-sig", errors="replace").rstrip("\r\n")
-        except OSError as error:
-            raise UsageError(f"{name}: the ClickHouse password cannot be read: {error.strerror}") from None
-    return ""
 
 
 @contextmanager

@@ -11,8 +11,10 @@ import msgspec
 
 from connectors.config.sections import Retention
 from connectors.store import ddl
+from connectors.store.cluster import on_cluster
 from connectors.store.connection import Location, StoreError, translated_errors
 from connectors.store.tables import FACTS, Table
+from pipeline.errors import UsageError
 
 _encode_lines = msgspec.json.Encoder().encode_lines
 
@@ -27,6 +29,8 @@ class Database:
             self._use_database()
             #: Empty until the store has been created.
             self.facts = self._read_facts()
+            #: The ClickHouse cluster that the tables are spread over; empty for one server.
+            self.cluster = self.facts.get("cluster", "")
             self._held = held.pop_all()
 
     def __enter__(self) -> Self:
@@ -43,7 +47,7 @@ class Database:
         self._held.callback(release)
 
     def another_session(self) -> Self:
-        """For reading beside this one, since an embedded session runs one query at a time. It closes with it."""
+        """For reading beside this one, which closes it. An embedded session runs one query at a time."""
         other = copy(self)
         with translated_errors(self.location):
             other.client = self.location.connect_again(self.client)
@@ -64,8 +68,17 @@ class Database:
             return [tuple(row) for row in result.result_rows]
 
     def command(self, sql: str) -> None:
+        statements = on_cluster(sql, self.cluster, self.location.database) if self.cluster else [sql]
         with translated_errors(self.location):
-            self.client.command(sql)
+            for statement in statements:
+                self.client.command(statement)
+
+    def use_cluster(self, name: str) -> None:
+        """Before the store is created."""
+        if self.facts and name != self.cluster:
+            how = f"on the cluster {self.cluster}" if self.cluster else "without --cluster"
+            raise UsageError(f"{self.location}: the store was created {how}. Use a new database.")
+        self.cluster = name
 
     def insert(
         self,
@@ -94,6 +107,9 @@ class Database:
             "async_insert": 0,
             "input_format_parallel_parsing": 0,
         }
+        if self.cluster:
+            # Otherwise the rows would be acknowledged before any shard has them.
+            settings["distributed_foreground_insert"] = 1
         with translated_errors(self.location):
             self.client.raw_insert(table.name, names, block, settings, "JSONCompactEachRow")
 
@@ -107,6 +123,8 @@ class Database:
         finally:
             self.client.database = self.location.database
         self.command(ddl.create_table(FACTS, Retention()))
+        if self.cluster:
+            self.set_fact("cluster", self.cluster)
 
     def _read_facts(self) -> dict[str, str]:
         self._facts_version = 0

@@ -1,5 +1,6 @@
 """The store as the jobs see it: results in, retention and inventory kept in step with the configuration."""
 
+import time
 from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
@@ -9,10 +10,14 @@ import msgspec
 from connectors.config.cells import CellInfo
 from connectors.config.sections import Retention
 from connectors.store import ddl, tables
-from connectors.store.connection import StoreError, locate, no_store
+from connectors.store.cluster import local_name
+from connectors.store.connection import Folder, Location, StoreBusy, StoreError, locate, no_store
 from connectors.store.database import Database
+from connectors.store.holder import holder_of
 from connectors.store.migrations import STEPS, migrate, retention_of
 from pipeline.records import Results
+
+_HOLDER_WAIT_S = 8.0
 
 
 class Store(Database):
@@ -48,7 +53,8 @@ class Store(Database):
         for table in tables.TABLES:
             days = ddl.days_kept(table, retention)
             differs = was_cut_short or days != ddl.days_kept(table, self.retention)
-            if differs and (days or " TTL " in engines[table.name]):
+            engine = engines[local_name(table.name) if self.cluster else table.name]
+            if differs and (days or " TTL " in engine):
                 self.command(ddl.change_retention(table, days))
         self.set_fact("retention", msgspec.json.encode(retention).decode())
         self.set_fact("changing_retention", "")
@@ -93,6 +99,22 @@ class Store(Database):
             self.command(ddl.delete(having_loads[index], condition, partition, erase))
 
 
+def _connect(location: Location, create: bool, only_reads: bool) -> Store:
+    """A reader goes through the process that holds the folder, which needs a moment to offer that."""
+    if not only_reads or not isinstance(location, Folder):
+        return Store(location, create)
+    deadline = time.monotonic() + _HOLDER_WAIT_S
+    while True:
+        holder = holder_of(location)
+        try:
+            return Store(holder or location, create)
+        except (StoreBusy, StoreError) as error:
+            went_away = holder is not None and isinstance(error, StoreError) and not error.name
+            if time.monotonic() > deadline or not (went_away or isinstance(error, StoreBusy)):
+                raise
+            time.sleep(0.1)
+
+
 def open_store(
     folder: Path | str | None = None,
     url: str | None = None,
@@ -100,15 +122,18 @@ def open_store(
     *,
     create: bool = True,
     retention: Retention | None = None,
+    cluster: str | None = None,
 ) -> Store:
     """Opens and migrates the store that the options --store, --clickhouse and --clickhouse-ca name.
 
     Without `retention` it keeps the one it has.
     """
-    store = Store(locate(folder, url, ca_file), create)
+    store = _connect(locate(folder, url, ca_file), create, not create and retention is None)
     try:
         if not create and not store.facts:
             raise no_store(store.location)
+        if cluster:
+            store.use_cluster(cluster)
         try:
             migrate(store, retention)
         except StoreError as error:

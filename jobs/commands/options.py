@@ -2,6 +2,7 @@
 
 import re
 import sys
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -58,6 +59,21 @@ TimezoneOption = Annotated[
     str | None,
     typer.Option("--timezone", metavar="ZONE", help="An IANA time zone, for files that do not say."),
 ]
+FromOption = Annotated[
+    str | None, typer.Option("--from", metavar="TIME", help="ISO 8601, in UTC unless it has an offset.")
+]
+ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end, which is not included.")]
+
+
+def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
+    """Checks --from and --to."""
+    from dashboards.console.period import parse_time
+
+    first = None if start is None else parse_time(start, "--from")
+    last = None if end is None else parse_time(end, "--to")
+    if first and last and first >= last:
+        raise UsageError("--from must be before --to")
+    return first, last
 
 
 def configuration(path: Path | None, imsi: ImsiMode | None = None) -> "Config":

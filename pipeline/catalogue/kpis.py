@@ -45,6 +45,8 @@ class Kpi(Struct, frozen=True, kw_only=True):
     difference: str = ""
     unit: str = "%"
     scale: int = 100
+    #: What an export calls the numerator and the denominator, if not `VS.<name>.Num` and `.Den`.
+    measurements: tuple[str, ...] = ()
 
 
 def _success_ratio(procedure: Definition) -> Kpi:
@@ -60,6 +62,9 @@ def _success_ratio(procedure: Definition) -> Kpi:
         trigger=f"Attempt: {procedure.attempt}. Success: {procedure.success}. Failure: {procedure.failure}.",
         counter=procedure.counter,
         difference=procedure.difference,
+        measurements=tuple(procedure.counter.split(" / "))
+        if procedure.standard
+        else (f"VS.{procedure.name}.Succ", f"VS.{procedure.name}.Att"),
     )
 
 

@@ -14,6 +14,8 @@ class Definition(Struct, frozen=True):
     #: The nearest TS 32.425 counters, and how our success ratio departs from them.
     counter: str = ""
     difference: str = ""
+    #: `counter` is "successes / attempts" and has our trigger points, so an export may use its names.
+    standard: bool = False
 
 
 _PER_CELL_PAIR = "One row carries both cells, so the ratio is also available by cell pair."
@@ -27,6 +29,7 @@ DEFINITIONS = (
         "the MME's first message on the connection, whatever it says",
         "none but a timeout",
         "S1SIG.ConnEstabSucc / S1SIG.ConnEstabAtt",
+        standard=True,
     ),
     Definition(
         "attach",
@@ -99,6 +102,7 @@ DEFINITIONS = (
         "listed as set up in the Response",
         "listed as failed; Initial Context Setup Failure",
         "ERAB.EstabInitSuccNbr.QCI / ERAB.EstabInitAttNbr.QCI",
+        standard=True,
     ),
     Definition(
         "erab_setup",
@@ -108,6 +112,7 @@ DEFINITIONS = (
         "listed as set up in the Response",
         "listed as failed",
         "ERAB.EstabAddSuccNbr.QCI / ERAB.EstabAddAttNbr.QCI",
+        standard=True,
     ),
     Definition(
         "pdn_connectivity",
@@ -242,6 +247,7 @@ DEFINITIONS = (
         "listed as modified in the Response",
         "listed as failed",
         "ERAB.ModQoSSuccNbr.QCI / ERAB.ModQoSAttNbr.QCI",
+        standard=True,
     ),
     Definition(
         "erab_release",

@@ -163,7 +163,6 @@ class Pool:
         record = call.record
         for message in call.messages:
             message.subscriber = record.subscriber
-            message.call_id = record.call_id
         self.output.results.messages += call.messages
         call.messages = []
         self._attribute_rows(call)

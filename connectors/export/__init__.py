@@ -1,0 +1,1 @@
+"""Counters for performance-management systems."""
