@@ -40,6 +40,16 @@ Imei = Annotated[
 Qci = Annotated[int, Meta(ge=0, le=255, description="QoS class identifier.")]
 Rsrp = Annotated[float, Meta(ge=-157, le=-30, description="LTE: received power.")]
 Rsrq = Annotated[float, Meta(ge=-43, le=20, description="LTE: received quality.")]
+Rscp = Annotated[float, Meta(ge=-121, le=-24, description="UMTS: received code power.")]
+EcNo = Annotated[float, Meta(ge=-25, le=0, description="UMTS: received quality.")]
+TimingAdvance = Annotated[int, Meta(ge=0, le=20512, description="In steps of 16 Ts, about 78 m.")]
+Pci = Annotated[int, Meta(ge=0, le=1007)]
+Tac = Annotated[int, Meta(ge=0, le=0xFFFFFF)]
+Plmn = Annotated[str, Meta(pattern=r"^[0-9]{3}-[0-9]{2,3}\Z")]
+TraceReference = Annotated[
+    str,
+    Meta(max_length=200, description="`MCC-MNC-TraceID`, the id as 6 hexadecimal capitals: `001-01-00A1B2`."),
+]
 UeId = Annotated[int, Meta(ge=0, le=0xFFFFFFFF)]
 Octet = Annotated[int, Meta(ge=0, le=255)]
 
@@ -86,6 +96,104 @@ class UeIds(Struct, omit_defaults=True, gc=False):
 
     enb_ue_id: Annotated[UeId, Meta(description="eNB UE S1AP ID.")] | None = None
     mme_ue_id: Annotated[UeId, Meta(description="MME UE S1AP ID.")] | None = None
+
+
+class Neighbour(Struct, omit_defaults=True, gc=False):
+    """A neighbour cell in a measurement."""
+
+    pci: Annotated[int, Meta(ge=0, le=1007, description="Physical cell id, or scrambling code.")] | None = (
+        None
+    )
+    arfcn: Annotated[int, Meta(ge=0, le=3_279_165, description="Channel number.")] | None = None
+    cell: Cell = ""
+    rsrp_dbm: Rsrp | None = None
+    rsrq_db: Rsrq | None = None
+    rat: Annotated[Literal["lte", "umts"], Meta(description="The neighbour's technology.")] = "lte"
+    rscp_dbm: Rscp | None = None
+    ecno_db: EcNo | None = None
+
+
+class Location(Struct, omit_defaults=True, gc=False):
+    """Where the UE was: the point, or the centre of the shape (TS 23.032)."""
+
+    latitude: Annotated[float, Meta(ge=-90, le=90, description="WGS 84 degrees, north positive.")]
+    longitude: Annotated[float, Meta(ge=-180, le=180, description="WGS 84 degrees, east positive.")]
+    uncertainty_m: Annotated[float, Meta(ge=0, description="The radius, or the longer half-axis.")] | None = (
+        None
+    )
+
+
+class Report(Struct, omit_defaults=True, gc=False):
+    """A measurement that a message carries."""
+
+    kind: Annotated[
+        Literal["measurement", "logged", "rlf"],
+        Meta(description="A Measurement Report, one entry of a logged MDT report, or an RLF report."),
+    ] = "measurement"
+    ts_us: (
+        Annotated[
+            int, Meta(ge=0, lt=LAST_TIME_US, description="When it was measured, if not when it was sent.")
+        ]
+        | None
+    ) = None
+    cell: Annotated[Cell, Meta(description="The cell that served then, if the report names it.")] = ""
+    pci: Annotated[Pci, Meta(description="That cell, if the report names it only so.")] | None = None
+    rsrp_dbm: Rsrp | None = None
+    rsrq_db: Rsrq | None = None
+    timing_advance: TimingAdvance | None = None
+    location: Annotated[Location, Meta(description="Left out if the UE gave none.")] | None = None
+    neighbours: Annotated[tuple[Neighbour, ...], Meta(description="The other cells measured.")] = ()
+    trace_reference: Annotated[TraceReference, Meta(description="Logged MDT: the job that asked.")] = ""
+    failure: Annotated[
+        Literal["", "rlf", "hof"], Meta(description="RLF report: radio link failure or handover failure.")
+    ] = ""
+    previous_cell: Annotated[Cell, Meta(description="RLF report: the source of the last handover.")] = ""
+    reestablishment_cell: Annotated[Cell, Meta(description="RLF report: where the UE tried again.")] = ""
+    since_handover_ms: (
+        Annotated[
+            int,
+            Meta(ge=0, le=102_300, description="RLF report: from the last handover command to the failure."),
+        ]
+        | None
+    ) = None
+
+
+class Mdt(Struct, omit_defaults=True, gc=False):
+    """An MDT configuration (TS 36.413, 9.2.1.81)."""
+
+    activation: Annotated[
+        Name, Meta(description="`immediate-MDT-only`, `immediate-MDT-and-Trace`, `logged-MDT-only`, ...")
+    ] = ""
+    cells: Annotated[tuple[Cell, ...], Meta(description="Area scope. With no area, the whole PLMN.")] = ()
+    tacs: Annotated[tuple[Tac, ...], Meta(description="Area scope.")] = ()
+    measurements: Annotated[tuple[Name, ...], Meta(description="`M1`, `M2`, ...")] = ()
+    trigger: Annotated[Name, Meta(description="M1: `periodic`, `a2eventtriggered`, ...")] = ""
+    threshold: (
+        Annotated[float, Meta(description="Event A2: RSRP in dBm or, above -44, RSRQ in dB.")] | None
+    ) = None
+    interval_ms: (
+        Annotated[int, Meta(ge=1, le=86_400_000, description="Report or logging interval.")] | None
+    ) = None
+    amount: (
+        Annotated[int, Meta(ge=1, le=64, description="Reports asked for; left out for no limit.")] | None
+    ) = None
+    duration_s: Annotated[int, Meta(ge=1, le=86_400, description="Logging duration.")] | None = None
+    plmns: Annotated[tuple[Plmn, ...], Meta(description="Signalling Based MDT PLMN List.")] = ()
+
+
+class Trace(Struct, omit_defaults=True, gc=False):
+    """The trace recording session that a message starts, ends or reports on."""
+
+    reference: TraceReference
+    session: (
+        Annotated[int, Meta(ge=0, le=0xFFFF, description="Trace Recording Session Reference.")] | None
+    ) = None
+    depth: Annotated[Name, Meta(description="Trace Activation: `minimum`, `medium`, `maximum`, ...")] = ""
+    interfaces: Annotated[tuple[Name, ...], Meta(description="Trace Activation: `s1`, `x2`, `uu`.")] = ()
+    mdt: Annotated[Mdt, Meta(description="Trace Activation, Logged Measurement Configuration.")] | None = None
+    privacy: Annotated[
+        Name, Meta(description="Cell Traffic Trace: the Privacy Indicator, `immediate-MDT` or `logged-MDT`.")
+    ] = ""
 
 
 class _Event(Struct, tag_field="type", omit_defaults=True, gc=False):
@@ -185,18 +293,61 @@ class Signalling(_Event, tag="signalling", kw_only=True):
     ] = ()
     sender: Annotated[Name, Meta(description="X2AP: the end of the link that sent the message.")] = ""
     receiver: Annotated[Name, Meta(description="X2AP: the other end.")] = ""
-
-
-class Neighbour(Struct, omit_defaults=True, gc=False):
-    """A neighbour cell in a measurement."""
-
-    pci: Annotated[int, Meta(ge=0, le=1007, description="Physical cell id, or scrambling code.")] | None = (
-        None
-    )
-    arfcn: Annotated[int, Meta(ge=0, le=3_279_165, description="Channel number.")] | None = None
-    cell: Cell = ""
-    rsrp_dbm: Rsrp | None = None
-    rsrq_db: Rsrq | None = None
+    ue: Annotated[
+        Name,
+        Meta(
+            description="In a trace or on the radio: the UE's connection in one eNB, unique within the source "
+            "while it lasts. It ties RRC to S1AP and X2AP."
+        ),
+    ] = ""
+    traced: Annotated[
+        Literal["", "sent", "received"],
+        Meta(description="In an eNB's own trace: what that eNB did. Empty for a tap, which sees both ends."),
+    ] = ""
+    transaction: Annotated[int, Meta(ge=0, le=3, description="RRC transaction identifier.")] | None = None
+    pci: (
+        Annotated[
+            Pci,
+            Meta(
+                description="The target of an RRC handover; the failed cell in a re-establishment or RLF Indication."
+            ),
+        ]
+        | None
+    ) = None
+    c_rnti: (
+        Annotated[
+            int,
+            Meta(
+                ge=0,
+                le=0xFFFF,
+                description="The UE's id in the cell `pci`; in Random Access Response, its new one.",
+            ),
+        ]
+        | None
+    ) = None
+    timing_advance: Annotated[TimingAdvance, Meta(description="Random Access Response.")] | None = None
+    kind: Annotated[
+        Name,
+        Meta(
+            description="RRC reconfiguration: `handover`. X2 Handover Report: `hoTooEarly`, `hoToWrongCell`, ..."
+        ),
+    ] = ""
+    reports: Annotated[tuple[Report, ...], Meta(description="The measurements inside.")] = ()
+    trace: Annotated[Trace, Meta(description="The trace information inside the message.")] | None = None
+    trace_reference: Annotated[
+        TraceReference, Meta(description="The trace job that recorded the message.")
+    ] = ""
+    mdt_allowed: (
+        Annotated[
+            bool,
+            Meta(
+                description="Management Based MDT Allowed: false where the message could carry it and does not. "
+                "Left out where that cannot be told."
+            ),
+        ]
+        | None
+    ) = None
+    mdt_plmns: Annotated[tuple[Plmn, ...], Meta(description="Management Based MDT PLMN List.")] = ()
 
 
 class Measurement(_Event, tag="measurement", kw_only=True):
@@ -225,6 +376,11 @@ class Measurement(_Event, tag="measurement", kw_only=True):
     ) = None
     neighbours: Annotated[tuple[Neighbour, ...], Meta(description="Other cells that the UE heard.")] = ()
     trace_reference: Annotated[Name, Meta(description="The trace session that asked for it.")] = ""
+    uncertainty_m: Annotated[float, Meta(ge=0, description="Of the location.")] | None = None
+    sinr_db: Annotated[float, Meta(ge=-30, le=50, description="Downlink, as drive tests give it.")] | None = (
+        None
+    )
+    ue: Annotated[Name, Meta(description="As in signalling. It decides consent, and is not stored.")] = ""
 
 
 class Heartbeat(_Event, tag="heartbeat", kw_only=True):

@@ -162,6 +162,13 @@ class Sample(Struct, array_like=True, gc=False):
     neighbour_cell: tuple[str, ...] = ()
     neighbour_rsrp_dbm: tuple[float | None, ...] = ()
     neighbour_rsrq_db: tuple[float | None, ...] = ()
+    uncertainty_m: float | None = None
+    sinr_db: float | None = None
+    #: Only signalling-based MDT, which is asked of one subscriber, keeps these two.
+    subscriber: str = ""
+    call_id: str = ""
+    #: The handset's type code, where the anonymisation level allows it.
+    handset: str = ""
 
 
 class Reject(Struct, array_like=True, gc=False):
