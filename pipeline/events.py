@@ -296,7 +296,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
     ue: Annotated[
         Name,
         Meta(
-            description="In a trace or on the radio: the UE's connection in one eNB, unique within the source "
+            description="In a trace or on the radio: the UE's connection in one eNB, unique in the source "
             "while it lasts. It ties RRC to S1AP and X2AP."
         ),
     ] = ""
@@ -308,9 +308,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
     pci: (
         Annotated[
             Pci,
-            Meta(
-                description="The target of an RRC handover; the failed cell in a re-establishment or RLF Indication."
-            ),
+            Meta(description="The target of an RRC handover, or the cell in which the link failed."),
         ]
         | None
     ) = None
@@ -328,9 +326,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
     timing_advance: Annotated[TimingAdvance, Meta(description="Random Access Response.")] | None = None
     kind: Annotated[
         Name,
-        Meta(
-            description="RRC reconfiguration: `handover`. X2 Handover Report: `hoTooEarly`, `hoToWrongCell`, ..."
-        ),
+        Meta(description="RRC reconfiguration: `handover`. X2 Handover Report: `hoTooEarly`, ..."),
     ] = ""
     reports: Annotated[tuple[Report, ...], Meta(description="The measurements inside.")] = ()
     trace: Annotated[Trace, Meta(description="The trace information inside the message.")] | None = None
@@ -341,7 +337,7 @@ class Signalling(_Event, tag="signalling", kw_only=True):
         Annotated[
             bool,
             Meta(
-                description="Management Based MDT Allowed: false where the message could carry it and does not. "
+                description="Management Based MDT Allowed: false where it could be there and is not. "
                 "Left out where that cannot be told."
             ),
         ]
