@@ -26,8 +26,8 @@ _UNREADABLE = (Nas(CIPHERED),)
 _SERVICE = (Nas("ServiceRequest"),)
 _SECURITY_MODE_COMPLETE = (Nas("SecurityModeComplete"),)
 
-#: The connections (link, eNB UE id, MME UE id, whether the cipher is null) and the trust in each MME.
-SavedCiphers = tuple[list[tuple[str, int | None, int | None, bool]], dict[str, int]]
+#: The connections (link, `ue` or eNB UE id, MME UE id, whether the cipher is null) and each MME's trust.
+SavedCiphers = tuple[list[tuple[str, int | str | None, int | None, bool]], dict[str, int]]
 
 
 def decode_nas(pdu: bytes, uplink: bool) -> Messages:
@@ -57,7 +57,7 @@ class Ciphers:
 
     def forget(self, event: Signalling, any_owner: bool) -> None:
         """The connection has ended, or, with `any_owner`, its eNB UE id now belongs to a new one."""
-        key = event.link, event.enb_ue_id
+        key = event.link, event.ue or event.enb_ue_id
         state = self._connections.get(key)
         if state and (any_owner or state[0] == event.mme_ue_id):
             del self._connections[key]
@@ -96,7 +96,7 @@ class Ciphers:
 
     def _read_ciphered(self, event: Signalling, body: bytes, erab: Erab | None) -> Messages:
         uplink = event.direction == "uplink"
-        state = self._connections.get((event.link, event.enb_ue_id))
+        state = self._connections.get((event.link, event.ue or event.enb_ue_id))
         if state and state[0] == event.mme_ue_id:
             if not state[1]:
                 return _UNREADABLE
@@ -118,8 +118,8 @@ class Ciphers:
         return messages if self._trust.get(event.mme or event.link, 0) > 0 else _UNREADABLE
 
     def _learn(self, event: Signalling, null: bool) -> None:
-        if event.enb_ue_id is not None:
-            self._connections[event.link, event.enb_ue_id] = event.mme_ue_id, null
+        if event.ue or event.enb_ue_id is not None:
+            self._connections[event.link, event.ue or event.enb_ue_id] = event.mme_ue_id, null
             if len(self._connections) > MAX_CONNECTIONS:
                 self._connections.popitem(last=False)
         mme = event.mme or event.link
