@@ -239,6 +239,14 @@ _TEXTS = {
     **{f"emm:{number}": text for number, text in _EMM.items()},
     **{f"esm:{number}": text for number, text in _ESM.items()},
     "timer:expired": "No answer in time",
+    "timer:enb-silent": "The eNB did not answer",
+    "timer:ue-silent": "The UE did not answer",
+    "rrc:reject": "Rejected by the eNB",
+    "rrc:security-mode-failure": "UE refused the security mode",
+    "rrc:reconfigurationFailure": "UE could not apply the reconfiguration",
+    "rrc:handoverFailure": "UE did not reach the target cell",
+    "rrc:otherFailure": "Radio link failure",
+    "rrc:other": "RRC release, no reason given",
     "nas:authentication-reject": "Network rejected the authentication",
 }
 

@@ -58,6 +58,8 @@ class Procedure(Struct, array_like=True, gc=False):
     #: The attach, update, service or detach type, or the RRC establishment cause.
     kind: str = ""
     apn: str = ""
+    #: S1 handover execution: the eNB's time between S1AP and RRC.
+    enb_latency_ms: float | None = None
 
 
 class Call(Struct, array_like=True, gc=False):
@@ -84,6 +86,8 @@ class Call(Struct, array_like=True, gc=False):
     handovers: int = 0
     qcis: tuple[int, ...] = ()
     messages: int = 0
+    #: What `root_cause` rests on. It quotes a measured value only under signalling-based MDT.
+    evidence: str = ""
 
 
 class Counter(Struct, array_like=True, gc=False):
@@ -131,7 +135,8 @@ class Quality(Struct, array_like=True, gc=False):
     """An increment to a count about the input itself.
 
     `name` is one of `messages`, `heartbeats`, `ciphered`, `orphans`, `evicted`,
-    `procedures`, `attributed` (procedures with a known IMSI) and `unknown_outcomes`.
+    `procedures`, `attributed` (procedures with a known IMSI), `unknown_outcomes`, and for
+    measurements that privacy forbids to keep, `withheld_no_consent` and `withheld_plmn`.
     """
 
     minute: int
@@ -169,6 +174,58 @@ class Sample(Struct, array_like=True, gc=False):
     call_id: str = ""
     #: The handset's type code, where the anonymisation level allows it.
     handset: str = ""
+
+
+class TraceLeg(Struct, array_like=True, gc=False):
+    """The part of a trace recording session that one call shows. The view joins the legs of a session."""
+
+    started_at: int
+    source: str
+    trace_reference: str
+    session: int | None
+    #: `signalling` or `area`; empty if the leg does not show which.
+    kind: str
+    #: It begins a session. Otherwise it adds to the latest one with its reference and number.
+    opens: bool = True
+    #: `active`, `ended`, `handed_over`, `deactivated`, `failed` or `unknown`; empty for no change.
+    state: str = "active"
+    ended_at: int | None = None
+    cause: str = ""
+    #: Only a signalling-based session has these two.
+    subscriber: str = ""
+    call_id: str = ""
+    #: The cells that served the UE, in order.
+    course: tuple[str, ...] = ()
+    handovers: int = 0
+    reports_received: int = 0
+    reports_expected: int | None = None
+    reports_withheld: int = 0
+    depth: str = ""
+    interfaces: tuple[str, ...] = ()
+    job_type: str = ""
+    area_cells: tuple[str, ...] = ()
+    area_tacs: tuple[int, ...] = ()
+    plmns: tuple[str, ...] = ()
+    measurements: tuple[str, ...] = ()
+    trigger: str = ""
+    threshold: float | None = None
+    interval_ms: int | None = None
+    amount: int | None = None
+    duration_s: int | None = None
+
+
+class MobilityEvent(Struct, array_like=True, gc=False):
+    """A handover that came too early, too late, went to the wrong cell, or came straight back."""
+
+    ts: int
+    source: str
+    #: `too_early`, `too_late`, `wrong_cell` or `ping_pong`.
+    kind: str
+    #: The pair whose handover settings are at fault.
+    source_cell: str
+    target_cell: str
+    reestablishment_cell: str = ""
+    evidence: str = ""
 
 
 class Reject(Struct, array_like=True, gc=False):
@@ -266,3 +323,5 @@ class Results(Struct, omit_defaults=True):
     activity: list[Activity] = []
     #: The latest time of each source that took part in the step.
     clocks: dict[str, int] = {}
+    trace_legs: list[TraceLeg] = []
+    mobility_events: list[MobilityEvent] = []

@@ -1,8 +1,8 @@
 """What the core needs from the configuration. It serialises, so an engine can ship it to its workers."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from pipeline.groups import GroupRules
 
@@ -44,6 +44,28 @@ class Limits(Struct, frozen=True, forbid_unknown_fields=True):
     subscribers: int = 10_000_000
 
 
+_Window = Annotated[float, Meta(gt=0, le=100)]
+
+
+class RadioRules(Struct, frozen=True, forbid_unknown_fields=True):
+    """The thresholds by which radio conditions and handovers are judged."""
+
+    #: Below it the signal is weak.
+    weak_rsrp_dbm: Annotated[float, Meta(ge=-157, le=-30)] = -110
+    #: At or below it the quality is poor.
+    poor_rsrq_db: Annotated[float, Meta(ge=-43, le=20)] = -13
+    #: At or below it the UE has no power to spare.
+    low_headroom_db: Annotated[float, Meta(ge=-23, le=40)] = 0
+    #: A neighbour that is this much stronger than the serving cell should be handed over to.
+    neighbour_margin_db: Annotated[float, Meta(ge=0, le=40)] = 5
+    #: A link that fails this soon after a handover is the handover's fault (Tstore_UE_cntxt).
+    early_failure_s: _Window = 5
+    #: A handover that is undone this soon is a ping-pong.
+    ping_pong_s: _Window = 5
+    #: An older measurement says nothing about a drop.
+    evidence_s: _Window = 15
+
+
 class Settings(Struct, frozen=True):
     timers: Timers = field(default_factory=Timers)
     limits: Limits = field(default_factory=Limits)
@@ -52,3 +74,8 @@ class Settings(Struct, frozen=True):
     #: Handset names by the first 8 digits of the IMEI.
     handsets: dict[str, str] = {}
     imsi: Literal["pseudonym", "clear"] = "pseudonym"
+    radio: RadioRules = field(default_factory=RadioRules)
+    #: What area-based MDT keeps of the handset (TS 32.422, 4.7).
+    mdt_identity: Literal["none", "type_code"] = "none"
+    #: Its times are rounded down to a multiple of this, so that they match no message of a call.
+    mdt_time_step_s: int = 60

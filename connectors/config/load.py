@@ -20,7 +20,7 @@ from pipeline.causes import RELEASE_CAUSES
 from pipeline.errors import UsageError
 from pipeline.groups import Group, GroupRules, pack_imsis
 from pipeline.records import UNKNOWN, Reject
-from pipeline.settings import NORMAL_RELEASE_CAUSES, Limits, Settings, Timers
+from pipeline.settings import NORMAL_RELEASE_CAUSES, Limits, RadioRules, Settings, Timers
 
 _MAX_FILE_BYTES = 4 << 20
 _MAX_TIMER_SECONDS = 366 * 86_400
@@ -71,6 +71,9 @@ class _Loader:
             groups=GroupRules(self._groups(document.groups), homes),
             handsets=self._handsets(document.handsets),
             imsi=document.privacy.imsi,
+            radio=RadioRules(*(getattr(document.radio, name) for name in RadioRules.__struct_fields__)),
+            mdt_identity=document.privacy.mdt_identity,
+            mdt_time_step_s=document.privacy.mdt_time_step_s,
         )
         key_file = document.privacy.key_file
         cells = self._cells(document, homes)

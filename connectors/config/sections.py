@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from pipeline.alerts.rules import Rules
-from pipeline.settings import Limits, Timers
+from pipeline.settings import Limits, RadioRules, Timers
 
 # ClickHouse's DateTime ends in 2106, and a later expiry would wrap around into the past.
 Days = Annotated[int, Meta(ge=0, le=18_300)]
@@ -22,6 +22,8 @@ class Network(Section, frozen=True):
 class Privacy(Section, frozen=True):
     imsi: Literal["pseudonym", "clear"] = "pseudonym"
     key_file: str = ""
+    mdt_identity: Literal["none", "type_code"] = "none"
+    mdt_time_step_s: Annotated[int, Meta(ge=1, le=86_400)] = 60
 
 
 class TableFile(Section, frozen=True):
@@ -78,3 +80,4 @@ class Document(Section, frozen=True):
     release: Release = field(default_factory=Release)
     retention: Retention = field(default_factory=Retention)
     alerts: Alerts = field(default_factory=Alerts)
+    radio: RadioRules = field(default_factory=RadioRules)

@@ -20,7 +20,7 @@ _TYPES_BY_NAME = {
     **dict.fromkeys(("tac", "earfcn", "neighbour_arfcn", "handovers"), "UInt32"),
     **dict.fromkeys(("position", "messages"), "UInt32"),
     **dict.fromkeys(("fired_at", "resolved_at"), MICROSECONDS),
-    **dict.fromkeys(("alert_id", "summary"), "String"),
+    **dict.fromkeys(("alert_id", "summary", "evidence"), "String"),
     "minute": SECONDS,
 }
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from connectors.config.cells import CellInfo
 from connectors.store.columns import SECONDS, Column, columns_of
+from connectors.store.hexagons import HEXAGON, SPOT, hexagon_of_sample
 from pipeline import records
 
 #: The retention of what the ledger knows about rows: as long as any of them.
@@ -25,6 +26,8 @@ class Table:
     lookups: tuple[str, ...] = ()
     #: A roll-up is filled by a materialised view over `parent`, a table name followed by any clauses.
     parent: str = ""
+    #: Columns that ClickHouse works out from their `value` as rows arrive. No view shows them.
+    derived: tuple[Column, ...] = ()
 
     @property
     def sums(self) -> bool:
@@ -89,12 +92,26 @@ CAUSES = Table(
     "minutes",
 )
 QUALITY = Table("stored_quality", columns_of(records.Quality, ("count",)), ("minute",), "minutes")
-SAMPLES = Table("stored_samples", columns_of(records.Sample), ("toStartOfHour(ts)", "cell", "ts"), "samples")
+SAMPLES = Table(
+    "stored_samples",
+    columns_of(records.Sample),
+    ("toStartOfHour(ts)", "cell", "ts"),
+    "samples",
+    derived=(
+        Column("hexagon", "UInt64", hexagon_of_sample(HEXAGON)),
+        Column("spot", "UInt64", hexagon_of_sample(SPOT)),
+    ),
+)
 #: `origin` stands for the content of the input, by which `run` knows its rejects under another name.
 REJECTS = Table(
     "stored_rejects", (*columns_of(records.Reject), Column("origin", "UInt64")), ("origin",), "procedures"
 )
 ALERTS = Table("stored_alerts", columns_of(records.Alert), ("alert_id", "revision"), "hours")
+
+TRACE_LEGS = Table(
+    "stored_trace_legs", columns_of(records.TraceLeg), ("trace_reference", "started_at"), "samples"
+)
+MOBILITY_EVENTS = Table("stored_mobility_events", columns_of(records.MobilityEvent), ("ts",), "procedures")
 
 #: The table of each list in `Results`.
 RESULTS = {
@@ -108,6 +125,8 @@ RESULTS = {
     "samples": SAMPLES,
     "rejects": REJECTS,
     "alerts": ALERTS,
+    "trace_legs": TRACE_LEGS,
+    "mobility_events": MOBILITY_EVENTS,
 }
 
 KPIS_HOURLY = _roll_up(KPIS, "hour", "kpi", "hour", "cell")
@@ -158,11 +177,23 @@ HANDOVERS_HOURLY = Table(
     "hours",
     parent=f"{PROCEDURES.name} WHERE procedure LIKE '%\\\\_ho\\\\_%' OR procedure = 'path_switch'",
 )
+RRC_SETUPS_HOURLY = Table(
+    "stored_rrc_setups_hourly",
+    (
+        _period("hour", "started_at"),
+        *PROCEDURES.pick("rat", "cell", "kind", "outcome", "cause"),
+        Column("attempts", "Int64", "toInt64(1)", "sum"),
+    ),
+    ("hour", "cell"),
+    "hours",
+    parent=f"{PROCEDURES.name} WHERE procedure = 'rrc_setup'",
+)
 
 #: Gives a row of PROCEDURES for each delay it measured, with `measure` (the column's name) and `delay_ms`.
 MEASURED_DELAYS = (
-    f"{PROCEDURES.name} ARRAY JOIN ['duration_ms', 'status_transfer_ms'] AS measure, "
-    "[if(outcome = 'success', duration_ms, NULL), status_transfer_ms] AS delay_ms WHERE delay_ms IS NOT NULL"
+    f"{PROCEDURES.name} ARRAY JOIN ['duration_ms', 'status_transfer_ms', 'enb_latency_ms'] AS measure, "
+    "[if(outcome = 'success', duration_ms, NULL), status_transfer_ms, enb_latency_ms] AS delay_ms "
+    "WHERE delay_ms IS NOT NULL"
 )
 _BIN = f"if(delay_ms > 0, pow({DELAY_BIN_RATIO}, round(log(delay_ms) / log({DELAY_BIN_RATIO}))), 0)"
 
@@ -240,6 +271,7 @@ TABLES = (
     FAILURES,
     ACTIVE_CELLS,
     HANDOVERS_HOURLY,
+    RRC_SETUPS_HOURLY,
     DELAYS_HOURLY,
     NETWORK_DELAYS_HOURLY,
     NETWORK_DELAYS,

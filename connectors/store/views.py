@@ -1,7 +1,9 @@
 """The views that users query. None shows a load or a time of loading."""
 
 from connectors.store import tables
+from connectors.store.coverage import coverage_views
 from connectors.store.ddl import listed
+from connectors.store.radio_views import radio_views
 from connectors.store.tables import Table
 from pipeline.catalogue import DELAYS, KPIS
 
@@ -104,6 +106,8 @@ def views() -> dict[str, str]:
         "data_quality": _sums(tables.QUALITY, "minute, source, name"),
         "cells": _cells(),
         "kpi_catalogue": _catalogue(),
+        **radio_views(),
+        **coverage_views(),
     }
     for table, time, suffix in (
         (tables.KPIS, "minute", ""),

@@ -3,12 +3,15 @@
 from collections import Counter
 from operator import attrgetter
 
-from pipeline.catalogue.kpis import KPIS, Kpi
+from pipeline.catalogue.kpis import ERAB_ACCESSIBILITY, KPIS, Kpi
 from pipeline.records import SUCCESS, UNKNOWN, Activity, Failed, Procedure
 
 #: The KPI that is watched for each procedure. `call_drop` comes later than its mirror image, and wins.
+#: End-to-end accessibility would only repeat the alert of the stage that fails.
 WATCHED: dict[str, Kpi] = {
-    kpi.denominator[0].procedure: kpi for kpi in KPIS if kpi.family != "book" and kpi.unit == "%"
+    kpi.denominator[0].procedure: kpi
+    for kpi in KPIS
+    if kpi.family != "book" and kpi.unit == "%" and kpi is not ERAB_ACCESSIBILITY
 }
 
 #: Keeps one record well within the size of a Kafka message.

@@ -6,13 +6,13 @@ from msgspec import Struct
 
 
 class Delay(Struct, frozen=True):
-    """`column` of the procedure's rows: `duration_ms` of successes, or any `status_transfer_ms`."""
+    """`column` of the procedure's rows: `duration_ms` of successes, or any value of another."""
 
     name: str
     title: str
     procedure: str
     trigger: str
-    column: Literal["duration_ms", "status_transfer_ms"] = "duration_ms"
+    column: Literal["duration_ms", "status_transfer_ms", "enb_latency_ms"] = "duration_ms"
 
 
 def _of(procedure: str, title: str, trigger: str) -> Delay:
@@ -20,6 +20,8 @@ def _of(procedure: str, title: str, trigger: str) -> Delay:
 
 
 DELAYS = (
+    _of("random_access", "Random access", "Random Access Preamble to the UE's first RRC message"),
+    _of("rrc_setup", "RRC connection setup", "RRC Connection Request to Setup Complete"),
     _of("attach", "Attach", "Attach Request to Attach Accept"),
     _of("tau", "Tracking area update", "Tracking Area Update Request to its Accept"),
     _of(
@@ -48,4 +50,19 @@ DELAYS = (
     _of(
         "s1_ho_in_execution", "S1 incoming handover, total", "Handover Request Acknowledge to Handover Notify"
     ),
+    Delay(
+        "enb_handover_command_delay",
+        "eNB handover command latency",
+        "s1_ho_out_execution",
+        "S1AP Handover Command to the RRC handover command",
+        "enb_latency_ms",
+    ),
+    Delay(
+        "enb_handover_success_delay",
+        "eNB handover success latency",
+        "s1_ho_in_execution",
+        "RRC Connection Reconfiguration Complete to Handover Notify",
+        "enb_latency_ms",
+    ),
+    _of("intra_enb_ho_out_execution", "Intra-eNB handover", "The RRC handover command to its Complete"),
 )

@@ -41,8 +41,9 @@ _FAMILIES = {
     "book": (
         "Textbook forms",
         "The equations of Kreher and Gaenger, *LTE Signaling, Troubleshooting and Optimization*, for "
-        "comparison with tools that use them. Equations 4.15 and 4.16 are `s1_ho_out_execution_success` and "
-        "`s1_ho_in_execution_success`.",
+        "comparison with tools that use them. Equations 4.4, 4.5, 4.9, 4.15 and 4.16 are "
+        "`random_access_success`, `rrc_setup_success`, `rrc_reestablishment_success`, "
+        "`s1_ho_out_execution_success` and `s1_ho_in_execution_success`.",
     ),
 }
 

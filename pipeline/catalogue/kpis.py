@@ -11,7 +11,10 @@ from pipeline.catalogue.procedures import (
     ABNORMAL_RELEASE_REQUEST,
     CONNECTED_TIME,
     DEFINITIONS,
+    ENB_SILENT,
+    ERAB_ACCESS,
     ERAB_END,
+    UE_SILENT,
     Definition,
 )
 from pipeline.records import CANCELLED, FAILURE, SUCCESS, TIMEOUT, UNKNOWN, Procedure
@@ -99,6 +102,37 @@ def _milliseconds(row: Procedure) -> int:
     return int(row.duration_ms or 0)
 
 
+def _book_rrc_ratio(name: str, title: str, counted: str, term: Term) -> Kpi:
+    return Kpi(
+        name=f"book_rrc_{name}",
+        title=title,
+        family="book",
+        procedure="rrc_setup",
+        numerator=(term,),
+        denominator=(Term("rrc_setup"),),
+        higher_is_better=False,
+        formula=f"{counted} / RRC Connection Request",
+        trigger="Each RRC Connection Request is an attempt, since a UE never repeats one.",
+    )
+
+
+ERAB_ACCESSIBILITY = Kpi(
+    name="erab_accessibility",
+    title="E-RAB accessibility, end to end",
+    family="accessibility",
+    procedure="rrc_setup",
+    numerator=(Term(ERAB_ACCESS, (SUCCESS,)),),
+    denominator=(Term(ERAB_ACCESS),),
+    higher_is_better=True,
+    formula="requests that got an E-RAB / requests that got one or failed on the way",
+    trigger="Attempt: RRC Connection Request, except for `mo-Signalling`. Success: an E-RAB in Initial "
+    "Context Setup Response. Failure: that of the RRC setup, the S1 connection or all initial E-RABs.",
+    counter="the product of the RRC, S1 and initial E-RAB success ratios",
+    difference="Each connection is followed through the three stages, so it adds up over cells and time, "
+    "which a product does not. One for which the MME asks no E-RAB is left out. It needs RRC and S1AP "
+    "in one trace.",
+)
+
 _DROPS = Term("context_release", (FAILURE,))
 
 _RETAINABILITY = (
@@ -152,6 +186,25 @@ _RETAINABILITY = (
 )
 
 _BOOK = (
+    _book_rrc_ratio("blocking", "RRC blocking (4.6)", "RRC Connection Reject", Term("rrc_setup", (FAILURE,))),
+    _book_rrc_ratio(
+        "setup_failure",
+        "RRC accessibility failure (4.7)",
+        "(rejects + timeouts)",
+        Term("rrc_setup", (FAILURE, TIMEOUT)),
+    ),
+    _book_rrc_ratio(
+        "enb_silent",
+        "RRC setup timeout, eNB silent (in 4.7)",
+        "requests with neither Setup nor Reject",
+        Term("rrc_setup", (TIMEOUT,), lambda row: row.cause == ENB_SILENT),
+    ),
+    _book_rrc_ratio(
+        "ue_silent",
+        "RRC setup timeout, UE silent (in 4.7)",
+        "Setups with no Complete",
+        Term("rrc_setup", (TIMEOUT,), lambda row: row.cause == UE_SILENT),
+    ),
     Kpi(
         name="book_call_drop",
         title="Call drop (4.8)",
@@ -220,4 +273,4 @@ _BOOK = (
     ),
 )
 
-KPIS = (*map(_success_ratio, DEFINITIONS), *_RETAINABILITY, *_BOOK)
+KPIS = (*map(_success_ratio, DEFINITIONS), ERAB_ACCESSIBILITY, *_RETAINABILITY, *_BOOK)

@@ -22,6 +22,35 @@ _PER_CELL_PAIR = "One row carries both cells, so the ratio is also available by 
 
 DEFINITIONS = (
     Definition(
+        "random_access",
+        "Random access",
+        "accessibility",
+        "Random Access Response",
+        "the UE's first RRC message",
+        "none but a timeout",
+        difference="Equation 4.4, but a re-establishment request or a handover's Complete succeeds too. "
+        "It needs a MAC capture.",
+    ),
+    Definition(
+        "rrc_setup",
+        "RRC connection setup",
+        "accessibility",
+        "each RRC Connection Request",
+        "RRC Connection Setup Complete",
+        "RRC Connection Reject; a timeout, as `timer:enb-silent` or `timer:ue-silent`",
+        "RRC.ConnEstabSucc.sum / RRC.ConnEstabAtt.sum",
+        "This is equation 4.5. The view `rrc_setups_hourly` has it by establishment cause.",
+        standard=True,
+    ),
+    Definition(
+        "rrc_security",
+        "RRC security mode",
+        "accessibility",
+        "RRC Security Mode Command",
+        "Security Mode Complete",
+        "Security Mode Failure",
+    ),
+    Definition(
         "s1_connection",
         "S1 connection",
         "accessibility",
@@ -148,6 +177,27 @@ DEFINITIONS = (
         difference="The complement of `call_drop`.",
     ),
     Definition(
+        "rrc_reestablishment",
+        "RRC re-establishment",
+        "retainability",
+        "each RRC Connection Reestablishment Request",
+        "its Complete",
+        "its Reject; a timeout, as `timer:enb-silent` or `timer:ue-silent`",
+        "RRC.ConnReEstabSucc.sum / RRC.ConnReEstabAtt.sum",
+        "This is equation 4.9. It counts in the cell that the UE asks.",
+        standard=True,
+    ),
+    Definition(
+        "intra_enb_ho_out_execution",
+        "Intra-eNB handover",
+        "mobility",
+        "an RRC handover command that no X2 or S1 handover prepared",
+        "RRC Connection Reconfiguration Complete in another cell",
+        "RRC Connection Reestablishment Request",
+        "HO.IntraEnbOutSucc.sum / HO.IntraEnbOutAtt.sum",
+        "Where the input could hide a preparation, a command with no answer is `unknown`.",
+    ),
+    Definition(
         "x2_ho_out_preparation",
         "X2 handover preparation, outgoing",
         "mobility",
@@ -230,6 +280,14 @@ DEFINITIONS = (
         "Handover Notify",
         "an abnormal release of the prepared context; `cancelled` by the source",
         difference="This is equation 4.16.",
+    ),
+    Definition(
+        "rrc_reconfiguration",
+        "RRC reconfiguration",
+        "session",
+        "RRC Connection Reconfiguration, unless it hands over to another cell",
+        "its Complete",
+        "RRC Connection Reestablishment Request",
     ),
     Definition(
         "context_modification",
@@ -338,7 +396,17 @@ DEFINITIONS = (
 PROCEDURES = {definition.name: definition.title for definition in DEFINITIONS}
 
 #: Seconds, for procedures whose timer is not the default one. An MME repeats a page after 2 to 6 s.
-TIMERS: dict[str, float] = {"paging": 10}
+#: A UE gives up on RRC after 2 s at most (T300, T301, T304).
+TIMERS: dict[str, float] = {
+    "paging": 10,
+    "random_access": 2,
+    **dict.fromkeys(("rrc_setup", "rrc_security", "rrc_reconfiguration", "rrc_reestablishment"), 10),
+    "intra_enb_ho_out_execution": 10,
+}
+
+#: The causes of an RRC timeout.
+ENB_SILENT = "timer:enb-silent"
+UE_SILENT = "timer:ue-silent"
 
 # Facts that the correlator writes like procedures, which are counted but not stored as rows.
 #: A stretch of one minute at most that a context was established, in `duration_ms`.
@@ -346,4 +414,6 @@ CONNECTED_TIME = "connected_time"
 #: The end of an established E-RAB, alone or with its context.
 ERAB_END = "erab_end"
 ABNORMAL_RELEASE_REQUEST = "abnormal_release_request"
-TALLIES = frozenset({CONNECTED_TIME, ERAB_END, ABNORMAL_RELEASE_REQUEST})
+#: One RRC Connection Request's way to its first E-RAB.
+ERAB_ACCESS = "erab_access"
+TALLIES = frozenset({CONNECTED_TIME, ERAB_END, ABNORMAL_RELEASE_REQUEST, ERAB_ACCESS})
