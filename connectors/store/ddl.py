@@ -53,6 +53,7 @@ def _definitions(table: Table) -> list[str]:
             )
         else:
             definitions.append(f"`{column.name}` {column.type}")
+    definitions += [f"{column.name} {column.type} MATERIALIZED {column.value}" for column in table.derived]
     if table.retention:
         definitions += ["load UInt64", f"loaded_at {SECONDS}"]
     return definitions

@@ -8,10 +8,12 @@ from pathlib import Path
 import msgspec
 
 from connectors.config.cells import CellInfo
+from connectors.config.coverage import Thresholds
 from connectors.config.sections import Retention
 from connectors.store import ddl, tables
 from connectors.store.cluster import local_name
 from connectors.store.connection import Folder, Location, StoreBusy, StoreError, locate, no_store
+from connectors.store.coverage.samples import THRESHOLDS_FACT
 from connectors.store.database import Database
 from connectors.store.holder import holder_of
 from connectors.store.migrations import STEPS, migrate, retention_of
@@ -84,6 +86,10 @@ class Store(Database):
         if latest:
             self.command(ddl.delete(tables.CELLS, f"version <= {latest}"))
         self.set_fact("cells", digest)
+
+    def set_thresholds(self, thresholds: Thresholds) -> None:
+        """The coverage analytics apply them to all samples, old and new."""
+        self.set_fact(THRESHOLDS_FACT, msgspec.json.encode(thresholds).decode())
 
     def delete_loads(self, loads: Sequence[int], erase: bool = True) -> None:
         """Deletes their rows, and last the ids by which their input is recognised."""
