@@ -5,6 +5,7 @@ from functools import cache
 from types import SimpleNamespace
 
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
+from connectors.simulator.scenario import RADIO_FAULTS
 from connectors.simulator.wire.pcap import PcapEncoder
 from pipeline.core import Core
 from pipeline.events import Signalling
@@ -18,7 +19,7 @@ TROUBLED = Scenario(
     mmes=2,
     duration=240,
     background=30,
-    faults=tuple(Fault(kind, start=60, duration=90) for kind in FaultKind),
+    faults=tuple(Fault(kind, start=60, duration=90) for kind in FaultKind if kind not in RADIO_FAULTS),
 )
 
 

@@ -6,37 +6,47 @@ from functools import cached_property
 from itertools import pairwise
 from math import hypot, inf
 
+from connectors.simulator.areas import RADIUS, Area, AreaPlacer, area_of
 from connectors.simulator.network import SPACING, Network, coordinates, place
 from connectors.simulator.population import HOME_PLMNS, Subscriber
 from connectors.simulator.radio import Radio
-from connectors.simulator.scenario import SECOND, Fault, FaultKind
+from connectors.simulator.scenario import AREA_FAULTS, RELATION_FAULTS, SECOND, Fault, FaultKind
 from pipeline.errors import UsageError
 
-_HOLE_RADIUS = 250.0
+_AREAS = (FaultKind.COVERAGE_HOLE, *AREA_FAULTS)
 _HOLE_DEPTH_DB = 42
 #: A busy place is judged from this many subscribers, and from this many points of a route.
 _SAMPLE = 5000
 _WAYPOINTS = 12
 
 
+def _turn(fault: Fault) -> tuple[bool, bool, bool]:
+    return fault.latitude is None, fault.kind != FaultKind.OVERSHOOTING_CELL, fault.kind not in _AREAS
+
+
 class Placer:
     """Checks the places that faults name, and gives the others the busiest one still free."""
 
-    def __init__(self, network: Network, radio: Radio, subscribers: list[Subscriber]) -> None:
+    def __init__(self, network: Network, radio: Radio, subscribers: list[Subscriber], measured: bool) -> None:
+        """`measured` says that the radio side is on."""
+        self._measured = measured
         self._network = network
         self._radio = radio
         self._sample = subscribers[:_SAMPLE]
         self._taken: set[str] = set()
+        self._areas: list[Area] = []
 
     def place_all(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
         named = [replace(f, cell=self._cell_id(f.cell), target=self._cell_id(f.target)) for f in faults]
         self._taken.update(name for fault in named for name in (fault.cell, fault.target, fault.plmn))
-        placed = []
-        for fault in named:
-            fault = self._place(fault)
+        # An overshooting cell has the fewest places to choose from, and a relation should avoid all areas.
+        order = sorted(range(len(named)), key=lambda at: _turn(named[at]) if self._measured else 0)
+        for at in order:
+            fault = named[at] = self._place(named[at])
             self._taken.update((fault.cell, fault.target, fault.plmn))
-            placed.append(fault)
-        return tuple(placed)
+            if fault.kind in _AREAS:
+                self._areas.append(area_of(fault))
+        return tuple(named)
 
     def _cell_id(self, name: str) -> str:
         if not name or name in self._network.cells:
@@ -52,10 +62,10 @@ class Placer:
             if fault.plmn not in ("", *partners):
                 raise UsageError(f"'{fault.plmn}' is no roaming partner: choose from {', '.join(partners)}")
             return replace(fault, plmn=fault.plmn or min(partners, key=self._taken.__contains__))
-        if fault.kind == FaultKind.BROKEN_NEIGHBOUR:
+        if fault.kind in (FaultKind.BROKEN_NEIGHBOUR, *RELATION_FAULTS):
             return self._place_relation(fault)
-        if fault.kind == FaultKind.COVERAGE_HOLE:
-            return self._place_hole(fault)
+        if fault.kind in _AREAS:
+            return self._place_area(fault)
         return replace(fault, cell=fault.cell or self._busiest_cell())
 
     def _server(self, x: float, y: float) -> str:
@@ -72,18 +82,26 @@ class Placer:
     def _busiest_cell(self) -> str:
         return max(self._users, key=lambda cell: (cell not in self._taken, len(self._users[cell])))
 
-    def _place_hole(self, fault: Fault) -> Fault:
-        radius = fault.radius or _HOLE_RADIUS
+    def _place_area(self, fault: Fault) -> Fault:
+        radius = fault.radius or RADIUS
         if fault.latitude is not None and fault.longitude is not None:
             x, y = place(fault.latitude, fault.longitude)
             if all(hypot(site.x - x, site.y - y) > radius + SPACING for site in self._network.sites):
-                raise UsageError("the coverage hole is outside the network; --describe DIR lists its sites")
-            return replace(fault, cell=self._server(x, y), radius=radius)
+                what = "coverage hole" if fault.kind == FaultKind.COVERAGE_HOLE else f"place of {fault.kind}"
+                raise UsageError(f"the {what} is outside the network; --describe DIR lists its sites")
+            if fault.kind != FaultKind.OVERSHOOTING_CELL:
+                return replace(fault, cell=self._server(x, y), radius=radius)
+        if self._measured:
+            return self._area_placer.place(replace(fault, radius=radius), self._areas, self._taken)
         cell = fault.cell or self._busiest_cell()
         site = self._network.cells[cell].site
         xs, ys = zip(*(self._users[cell] or [(site.x, site.y)]), strict=True)
         latitude, longitude = coordinates(sum(xs) / len(xs), sum(ys) / len(ys))
         return replace(fault, cell=cell, latitude=latitude, longitude=longitude, radius=radius)
+
+    @cached_property
+    def _area_placer(self) -> AreaPlacer:
+        return AreaPlacer(self._network, self._radio, self._sample)
 
     def _place_relation(self, fault: Fault) -> Fault:
         cells = self._network.cells
@@ -133,12 +151,14 @@ class Conditions:
         self.sleeping = {fault.cell for fault in active[FaultKind.SLEEPING_CELL]}
         self.broken = {(fault.cell, fault.target) for fault in active[FaultKind.BROKEN_NEIGHBOUR]}
         self.rejected = {fault.plmn for fault in active[FaultKind.REJECTED_ROAMING]}
-        self.holes = [
-            (*place(fault.latitude or 0, fault.longitude or 0), fault.radius or _HOLE_RADIUS)
-            for fault in active[FaultKind.COVERAGE_HOLE]
-        ]
+        self.relations = {(f.cell, f.target): kind for kind in RELATION_FAULTS for f in active[kind]}
+        self.areas = {kind: [area_of(fault) for fault in active[kind]] for kind in _AREAS}
+        self.has_areas = any(self.areas.values())
+
+    def strength(self, kind: FaultKind, x: float, y: float) -> float:
+        areas = self.areas[kind]
+        return max(area.strength(x, y) for area in areas) if areas else 0
 
     def extra_loss(self, x: float, y: float) -> float:
         """What the coverage holes take from every cell's signal at a place, in dB."""
-        depths = (1 - (hypot(x - east, y - north) / radius) ** 4 for east, north, radius in self.holes)
-        return _HOLE_DEPTH_DB * max([0.0, *depths])
+        return _HOLE_DEPTH_DB * self.strength(FaultKind.COVERAGE_HOLE, x, y)

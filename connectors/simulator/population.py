@@ -7,6 +7,7 @@ from random import Random
 from connectors.simulator.network import PLMN, SPACING, Mme, Network, Site
 from connectors.simulator.radio import Signals
 from connectors.simulator.scenario import SECOND
+from pipeline.events import Report
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ HANDSETS = (
 HOME_PLMNS = {PLMN: 88, "310-014": 6, "999-10": 4, "999-99": 2}
 
 _MOVING_SHARE = 0.3
+_CONSENTING, _TRACED_BY_NAME = 0.85, 0.03
 #: Metres a second: on foot, in town traffic, on a main road.
 _SPEEDS = (1.4, 9.0, 9.0, 17.0)
 #: Mean seconds between sessions in the busiest hour.
@@ -73,6 +75,15 @@ class Subscriber:
     last_cell: str = ""
     last_contact: int = 0
 
+    #: Whether eNBs record the UE's radio side, and whether the subscriber has agreed to MDT.
+    traced: bool = False
+    consents: bool = False
+    #: The signalling-based job that names this subscriber.
+    trace_reference: str = ""
+    #: When the UE began its MDT log, and from when the network asks for it.
+    log: tuple[int, int] | None = None
+    failure_report: Report | None = None
+
     def position(self, elapsed_us: float) -> tuple[float, float]:
         along = abs((self.phase + self.pace * elapsed_us) % 2 - 1)
         return self.x + self.east * along, self.y + self.north * along
@@ -97,7 +108,7 @@ def populate(rng: Random, network: Network, count: int) -> list[Subscriber]:
             handset,
             rng.choice(network.mmes),
             _METER_GAP if handset.meter else _PHONE_GAP * rng.uniform(0.5, 2),
-            *_near(rng, home),
+            *near(rng, home),
         )
         if not handset.meter and rng.random() < _MOVING_SHARE:
             _set_route(rng, subscriber, rng.choice(network.sites_around(home.x, home.y)))
@@ -105,13 +116,21 @@ def populate(rng: Random, network: Network, count: int) -> list[Subscriber]:
     return subscribers
 
 
-def _near(rng: Random, site: Site) -> tuple[float, float]:
+def choose_traced(rng: Random, subscribers: list[Subscriber], share: float) -> None:
+    for number, subscriber in enumerate(subscribers):
+        subscriber.traced = rng.random() < share
+        subscriber.consents = rng.random() < _CONSENTING
+        if subscriber.traced and subscriber.consents and rng.random() < _TRACED_BY_NAME:
+            subscriber.trace_reference = f"{PLMN}-{0xB00000 + number:06X}"
+
+
+def near(rng: Random, site: Site) -> tuple[float, float]:
     distance, bearing = 0.55 * SPACING * sqrt(rng.random()), rng.uniform(0, tau)
     return site.x + distance * sin(bearing), site.y + distance * cos(bearing)
 
 
 def _set_route(rng: Random, subscriber: Subscriber, destination: Site) -> None:
-    x, y = _near(rng, destination)
+    x, y = near(rng, destination)
     subscriber.east, subscriber.north = x - subscriber.x, y - subscriber.y
     subscriber.pace = rng.choice(_SPEEDS) / max(hypot(subscriber.east, subscriber.north), 1) / SECOND
     subscriber.phase = rng.uniform(0, 2)

@@ -35,7 +35,8 @@ def site_signals(site: Site, x: float, y: float) -> list[tuple[Cell, float]]:
 
 
 class Radio:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, gain_db: float = 0) -> None:
+        self._gain_db = gain_db
         self._network = network
         self._pixel = lru_cache(maxsize=1 << 16)(self._survey)
 
@@ -47,4 +48,4 @@ class Radio:
         sites = sorted(self._network.sites_around(x, y), key=lambda site: hypot(site.x - x, site.y - y))
         heard = [signal for site in sites[:_SITES_HEARD] for signal in site_signals(site, x, y)]
         heard.sort(key=itemgetter(1), reverse=True)
-        return tuple(heard[:_CELLS_HEARD])
+        return tuple((cell, rsrp + self._gain_db) for cell, rsrp in heard[:_CELLS_HEARD])

@@ -23,15 +23,45 @@ class FaultKind(StrEnum):
     BROKEN_NEIGHBOUR = "broken-neighbour"
     REJECTED_ROAMING = "rejected-roaming"
     SLEEPING_CELL = "sleeping-cell"
+    OVERSHOOTING_CELL = "overshooting-cell"
+    NO_DOMINANT_SERVER = "no-dominant-server"
+    INTERFERENCE = "interference"
+    UPLINK_LIMITED = "uplink-limited"
+    MISSING_NEIGHBOUR = "missing-neighbour"
+    EARLY_HANDOVER = "early-handover"
+    LATE_HANDOVER = "late-handover"
+    WRONG_CELL_HANDOVER = "wrong-cell-handover"
+    PING_PONG = "ping-pong"
 
+
+#: The faults that need the radio side: those of an area, and those of a relation between two cells.
+AREA_FAULTS = (
+    FaultKind.OVERSHOOTING_CELL,
+    FaultKind.NO_DOMINANT_SERVER,
+    FaultKind.INTERFERENCE,
+    FaultKind.UPLINK_LIMITED,
+)
+RELATION_FAULTS = (
+    FaultKind.MISSING_NEIGHBOUR,
+    FaultKind.EARLY_HANDOVER,
+    FaultKind.LATE_HANDOVER,
+    FaultKind.WRONG_CELL_HANDOVER,
+    FaultKind.PING_PONG,
+)
+RADIO_FAULTS = (*AREA_FAULTS, *RELATION_FAULTS)
+
+#: The report intervals of TS 36.331 that the simulator offers.
+REPORT_INTERVALS_MS = (1024, 2048, 5120, 10240)
 
 #: The fields that say where each kind of fault is.
-PLACES = {
+PLACES: dict[FaultKind, tuple[str, ...]] = {
     FaultKind.CONGESTED_CELL: ("cell",),
     FaultKind.COVERAGE_HOLE: ("cell", "latitude", "longitude", "radius"),
     FaultKind.BROKEN_NEIGHBOUR: ("cell", "target"),
     FaultKind.REJECTED_ROAMING: ("plmn",),
     FaultKind.SLEEPING_CELL: ("cell",),
+    **dict.fromkeys(AREA_FAULTS, ("cell", "latitude", "longitude", "radius")),
+    **dict.fromkeys(RELATION_FAULTS, ("cell", "target")),
 }
 
 
@@ -49,7 +79,7 @@ class Fault:
     start: float = 0
     #: Seconds. None lasts to the end.
     duration: float | None = None
-    #: `MCC-MNC-ECI`, or the cell's name. For a broken neighbour relation, the source.
+    #: `MCC-MNC-ECI`, or the cell's name. For a relation between two cells, the source.
     cell: str = ""
     target: str = ""
     plmn: str = ""
@@ -91,6 +121,11 @@ class Scenario:
     ciphered: bool = False
     #: Default: `simulator-SEED`.
     source: str = ""
+    #: Adds RRC, measurements, trace jobs and a drive test.
+    radio: bool = False
+    #: The share of subscribers whose radio side is recorded.
+    traced: float = 1
+    report_interval_ms: int = 5120
 
     def __post_init__(self) -> None:
         _require("seed", self.seed, 0, 2**63 - 1)
@@ -100,9 +135,14 @@ class Scenario:
         _require("duration", self.duration, 1, MAX_SECONDS)
         _require("background", self.background, 0, 50)
         _require("the length of source", len(self.source), 0, 200)
+        _require("traced", self.traced, 0, 1)
+        if self.report_interval_ms not in REPORT_INTERVALS_MS:
+            raise UsageError(f"the report interval must be one of {REPORT_INTERVALS_MS}")
         if self.start != "now" and not 1971 <= self.start.year <= 2089:
             raise UsageError("start must be in the years 1971 to 2089")
         for fault in self.faults:
+            if fault.kind in RADIO_FAULTS and not self.radio:
+                raise UsageError(f"{fault.kind} is a fault of the radio side: add --radio")
             if self.duration is not None and fault.start >= self.duration:
                 raise UsageError(f"{fault.kind} starts at {fault.start:g} s, when the run has ended")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from heapq import heappop, heapreplace
 
 from connectors.simulator.faults import Conditions
-from connectors.simulator.flows import interfaces, life
+from connectors.simulator.flows import interfaces, life, mdt
 from connectors.simulator.scenario import SECOND, Scenario
-from connectors.simulator.world import World
+from connectors.simulator.world import Record, World
 from pipeline.events import Event, Heartbeat
 
 
@@ -30,9 +30,16 @@ class Simulation:
         """A list for each simulated second. It ends with a heartbeat, and the last with a final one."""
         return self._batches
 
+    def recorded(self) -> list[Record]:
+        """Starts the eNBs' traces. The list grows as events are read, and the caller may empty it."""
+        self._world.records = []
+        return self._world.records
+
     def _run(self) -> Iterator[list[Event]]:
         world = self._world
         flows = [*interfaces.set_up_all(world), *(life.live(world, who) for who in world.subscribers)]
+        if self.scenario.radio:
+            flows.append(mdt.drive(world))
         queue = [(world.start, number, flow) for number, flow in enumerate(flows)]
         del flows
         beat = world.start

@@ -16,6 +16,10 @@ def _time(ts_us: float) -> str:
     return (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=ts_us)).isoformat().replace("+00:00", "Z")
 
 
+def _listed(counts: Counter[Any], names: tuple[str, ...]) -> list[dict[str, Any]]:
+    return [{**dict(zip(names, key, strict=True)), "count": count} for key, count in sorted(counts.items())]
+
+
 class Truth:
     """It is exact once the events have been read to their end."""
 
@@ -25,18 +29,24 @@ class Truth:
         #: With the places that were chosen for them.
         self.faults = faults
         self.attempts: Counter[AttemptKey] = Counter()
-        #: S1AP and X2AP messages.
+        #: RRC attempts of traced UEs, by procedure, cell and outcome.
+        self.radio_attempts: Counter[tuple[str, str, str]] = Counter()
+        #: Handovers that went wrong, of all UEs, by kind, source and target.
+        self.mobility: Counter[tuple[str, str, str]] = Counter()
+        #: Messages and measurements.
         self.messages = 0
 
     def document(self) -> dict[str, Any]:
+        radio = {
+            "radio_attempts": _listed(self.radio_attempts, ("procedure", "cell", "outcome")),
+            "mobility": _listed(self.mobility, ("kind", "source_cell", "target_cell")),
+        }
         return {
             **self._header,
             "messages": self.messages,
             "faults": [self._describe(fault) for fault in self.faults],
-            "attempts": [
-                {**dict(zip(_KEY_NAMES, key, strict=True)), "count": count}
-                for key, count in sorted(self.attempts.items())
-            ],
+            "attempts": _listed(self.attempts, _KEY_NAMES),
+            **{name: rows for name, rows in radio.items() if rows},
         }
 
     def _describe(self, fault: Fault) -> dict[str, Any]:

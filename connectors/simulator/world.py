@@ -1,14 +1,16 @@
 """What all call flows share: the clock, chance, the faults in force and the output."""
 
 from collections.abc import Generator
+from itertools import count
 from math import log
 from random import Random
 from typing import Any, Literal, TypeVar
 
 from connectors.simulator.faults import Conditions, Placer
 from connectors.simulator.network import Cell, Mme, Network, Site
-from connectors.simulator.population import Subscriber, populate
+from connectors.simulator.population import Subscriber, choose_traced, populate
 from connectors.simulator.radio import Radio, Signals
+from connectors.simulator.reception import distort
 from connectors.simulator.scenario import SECOND, Scenario
 from connectors.simulator.truth import Truth
 from pipeline.events import LAST_TIME_US, Event, Signalling
@@ -20,6 +22,11 @@ Flow = Generator[int, None, T]
 #: Below the first level a radio link begins to fail. At the second it mostly does.
 _WEAK_DBM, _LOST_DBM = -112, -128
 _WORST_RISK = 0.7
+#: A network that is measured is planned with a margin, so that its only holes are those put into it.
+_PLANNING_MARGIN_DB = 5
+
+#: An entry of an eNB's trace: the event, the cell, the trace reference and the recording session.
+Record = tuple[Event, Cell, str, int]
 
 
 class World:
@@ -28,9 +35,9 @@ class World:
         self.scenario = scenario
         self.source = scenario.source or f"simulator-{scenario.seed}"
         self.network = Network(rng, scenario.sites, scenario.mmes)
-        self.radio = Radio(self.network)
+        self.radio = Radio(self.network, _PLANNING_MARGIN_DB if scenario.radio else 0)
         self.subscribers = populate(rng, self.network, scenario.subscriber_count())
-        faults = Placer(self.network, self.radio, self.subscribers).place_all(scenario.faults)
+        faults = Placer(self.network, self.radio, self.subscribers, scenario.radio).place_all(scenario.faults)
         self.conditions = Conditions(faults, 0)
         self.random = rng.random
         self.now = self.start = scenario.start_us()
@@ -41,6 +48,12 @@ class World:
         self.truth = Truth(self.source, scenario.seed, self.start, faults)
         self.events: list[Event] = []
         self._tmsis = rng.getrandbits(30)
+        self.rng = rng
+        self.serials = count(1)
+        #: None unless trace files are being written.
+        self.records: list[Record] | None = None
+        if scenario.radio:
+            choose_traced(rng, self.subscribers, scenario.traced)
 
     def delay(self, typical_ms: float) -> int:
         """A delay with a floor and a long tail, as round trips have."""
@@ -57,6 +70,12 @@ class World:
     def one_of(self, *choices: T) -> T:
         return choices[int(self.random() * len(choices))]
 
+    def place_of(self, subscriber: Subscriber) -> tuple[float, float]:
+        return subscriber.position(self.now - self.start)
+
+    def signals_at(self, x: float, y: float, conditions: Conditions) -> Signals:
+        return self._with_faults(self.radio.signals(x, y), x, y, conditions)
+
     def signals(self, subscriber: Subscriber) -> Signals:
         if subscriber.pace:
             x, y = subscriber.position(self.now - self.start)
@@ -64,7 +83,11 @@ class World:
         else:
             x, y = subscriber.x, subscriber.y
             signals = subscriber.signals = subscriber.signals or self.radio.signals(x, y)
-        if self.conditions.holes and (loss := self.conditions.extra_loss(x, y)):
+        return self._with_faults(signals, x, y, self.conditions) if self.conditions.has_areas else signals
+
+    def _with_faults(self, signals: Signals, x: float, y: float, conditions: Conditions) -> Signals:
+        signals = distort(signals, x, y, conditions, self.network.cells)
+        if loss := conditions.extra_loss(x, y):
             return tuple((cell, rsrp - loss) for cell, rsrp in signals)
         return signals
 

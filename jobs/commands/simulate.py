@@ -61,6 +61,13 @@ def simulate(
         float, typer.Option(metavar="FACTOR", help="Scales the failures of a healthy network; 0 for none.")
     ] = Scenario.background,
     ciphered: Annotated[bool, typer.Option("--ciphered", help="Cipher NAS, which hides most of it.")] = False,
+    radio: Annotated[
+        bool, typer.Option("--radio", help="Add RRC, measurements, trace jobs and a drive test.")
+    ] = False,
+    traced: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="With --radio: the share of subscribers recorded. Default: 1."),
+    ] = None,
     source: Annotated[
         str, typer.Option(metavar="NAME", help="The events' source. Default: simulator-SEED.")
     ] = "",
@@ -91,6 +98,8 @@ def simulate(
         raise UsageError("--speed takes a number from 0 to 1e9")
     if kafka is not None and speed == 1 and start is None:
         start = "now"
+    if traced is not None and not radio:
+        raise UsageError("--traced goes with --radio")
     scenario = Scenario(
         seed=seed,
         sites=sites,
@@ -102,6 +111,8 @@ def simulate(
         background=background,
         ciphered=ciphered,
         source=source,
+        radio=radio,
+        traced=Scenario.traced if traced is None else traced,
     )
     if output == Path("-"):
         output = None

@@ -60,6 +60,7 @@ def _set_up(connection: Connection, erab: Erab, procedure: str, request: Nas) ->
         connection.up("E-RABSetupResponse", failed_erabs=(Erab(erab.id, cause=cause),))
         connection.fail(("erab_setup", procedure), cause)
         return False
+    yield from connection.reconfigure(request)
     connection.up("E-RABSetupResponse", erabs=(Erab(erab.id),))
     connection.count("erab_setup")
     connection.erabs += (erab,)
@@ -77,6 +78,7 @@ def modify_voice(connection: Connection) -> Flow[None]:
         connection.up("E-RABModifyResponse", failed_erabs=(Erab(VOICE.id, cause=NO_RESOURCES),))
         connection.fail(("erab_modify", "bearer_modification"), NO_RESOURCES)
         return
+    yield from connection.reconfigure(request)
     connection.up("E-RABModifyResponse", erabs=(Erab(VOICE.id),))
     connection.count("erab_modify")
     connection.count("bearer_modification")
@@ -95,6 +97,7 @@ def end_voice(connection: Connection) -> Flow[None]:
 def _release_erab(connection: Connection, cause: str, *nas: Nas) -> Flow[None]:
     connection.down("E-RABReleaseCommand", erabs=(Erab(VOICE.id, cause=cause),), nas=connection.visible(*nas))
     yield connection.radio_delay()
+    yield from connection.reconfigure(*nas)
     connection.up("E-RABReleaseResponse", erabs=(Erab(VOICE.id),))
     connection.count("erab_release", SUCCESS, cause)
     connection.erabs = connection.erabs[:-1]

@@ -2,19 +2,28 @@
 
 from typing import Any
 
+from connectors.simulator.flows import mdt, rrc
+from connectors.simulator.flows.uu import Uu
 from connectors.simulator.network import Cell
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
 from connectors.simulator.wire.nas import is_ciphered
 from connectors.simulator.world import Flow, World
-from pipeline.events import CIPHERED, Erab, Nas
+from pipeline.events import CIPHERED, Erab, Nas, Trace
 from pipeline.records import FAILURE, SUCCESS
 
 NORMAL = "nas:normal-release"
 NO_RESOURCES = "radioNetwork:radio-resources-not-available"
 RADIO_FAILURE = "radioNetwork:failure-in-radio-interface-procedure"
 UE_LOST = "radioNetwork:radio-connection-with-ue-lost"
+INACTIVE = "radioNetwork:user-inactivity"
 EXPIRED = "timer:expired"
+
+#: After the others the UE is gone, or has never arrived.
+_HEARD_RELEASES = frozenset(
+    {NORMAL, INACTIVE, NO_RESOURCES, "nas:detach", "nas:unspecified", "nas:authentication-failure"}
+    | {"transport:transport-resource-unavailable", "misc:hardware-failure"}
+)
 
 #: Longer than the 30 s after which an unanswered request counts as a timeout.
 SILENCE = 32 * SECOND
@@ -30,9 +39,22 @@ _CONGESTION_SLOWDOWN = 3
 class Connection:
     """One end is an eNB, so a handover to another eNB makes a new connection."""
 
-    __slots__ = ("cell", "enb_ue_id", "erabs", "link", "mme_ue_id", "shown", "subscriber", "world")
+    __slots__ = (
+        "came_from",
+        "cell",
+        "enb_ue_id",
+        "erabs",
+        "link",
+        "mme_ue_id",
+        "shown",
+        "subscriber",
+        "uu",
+        "world",
+    )
 
-    def __init__(self, world: World, subscriber: Subscriber, cell: Cell, mme_ue_id: int = 0) -> None:
+    def __init__(
+        self, world: World, subscriber: Subscriber, cell: Cell, mme_ue_id: int = 0, uu: Uu | None = None
+    ) -> None:
         self.world = world
         self.subscriber = subscriber
         self.cell = cell
@@ -42,24 +64,45 @@ class Connection:
         self.enb_ue_id = cell.site.ue_ids.take()
         self.mme_ue_id = mme_ue_id or subscriber.mme.ue_ids.take()
         self.erabs: tuple[Erab, ...] = ()
+        #: The radio side, if the UE is traced.
+        self.uu = uu
+        #: The source of the latest handover, and its time.
+        self.came_from: tuple[Cell, int] | None = None
 
     def continue_as(self, other: "Connection") -> None:
         self.cell, self.shown, self.link = other.cell, other.shown, other.link
         self.enb_ue_id, self.mme_ue_id = other.enb_ue_id, other.mme_ue_id
+        self.uu = other.uu
+
+    def claim(self) -> None:
+        """The latest S1AP message is this UE's."""
+        if self.uu:
+            self.uu.claim()
+
+    def record(self) -> None:
+        """The latest X2AP message belongs in this eNB's trace."""
+        if self.uu:
+            self.uu.record()
 
     def up(self, message: str, **fields: Any) -> None:
         mme = self.subscriber.mme
         self.world.s1ap(
             message, "uplink", self.link, mme, enb_ue_id=self.enb_ue_id, mme_ue_id=self.mme_ue_id, **fields
         )
+        self.claim()
 
     def down(self, message: str, **fields: Any) -> None:
         mme = self.subscriber.mme
         self.world.s1ap(
             message, "downlink", self.link, mme, enb_ue_id=self.enb_ue_id, mme_ue_id=self.mme_ue_id, **fields
         )
+        self.claim()
 
-    def open(self, establishment_cause: str, *nas: Nas, s_tmsi: str = "") -> None:
+    def open(self, establishment_cause: str, *nas: Nas, s_tmsi: str = "") -> Flow[None]:
+        if self.subscriber.traced:
+            self.uu = yield from rrc.connect(
+                self.world, self.subscriber, self.cell, establishment_cause, nas, s_tmsi
+            )
         self.world.s1ap(
             "InitialUEMessage",
             "uplink",
@@ -72,13 +115,28 @@ class Connection:
             s_tmsi=s_tmsi,
             establishment_cause=establishment_cause,
         )
+        self.claim()
 
     def nas_up(self, *nas: Nas) -> None:
         self.shown = self.cell.id
+        if self.uu:
+            self.uu.up("ULInformationTransfer", nas=self.visible(*nas))
         self.up("UplinkNASTransport", nas=self.visible(*nas), cell=self.shown, tac=self.cell.site.tac)
 
     def nas_down(self, *nas: Nas) -> None:
         self.down("DownlinkNASTransport", nas=self.visible(*nas))
+        if self.uu:
+            self.uu.ask("DLInformationTransfer", nas=self.visible(*nas))
+
+    def reconfigure(self, *nas: Nas) -> Flow[None]:
+        if self.uu:
+            yield from self.uu.reconfigure(self.visible(*nas))
+
+    def announce_trace(self) -> None:
+        """The eNB tells the MME which UE it has picked for the area-based job (TS 32.422, 4.1.1.6a)."""
+        uu = self.uu
+        if uu and self.subscriber.consents and not self.subscriber.trace_reference:
+            self.up("CellTrafficTrace", cell=self.cell.id, trace=Trace(uu.reference, uu.session))
 
     def visible(self, *nas: Nas) -> tuple[Nas, ...]:
         """What a probe can read of one NAS PDU."""
@@ -132,8 +190,14 @@ def set_up_context(
     connection: Connection, erabs: tuple[Erab, ...], waiting: tuple[str, ...], *nas: Nas
 ) -> Flow[bool]:
     """Initial Context Setup. A failure takes the `waiting` procedures and the connection with it."""
-    connection.down("InitialContextSetupRequest", erabs=erabs, nas=connection.visible(*nas))
+    if uu := connection.uu:
+        uu.activation = mdt.activation(uu)
+    connection.down(
+        "InitialContextSetupRequest", erabs=erabs, nas=connection.visible(*nas), **mdt.job_fields(uu)
+    )
     if cause := connection.admission_failure():
+        if uu and cause in (RADIO_FAILURE, UE_LOST):
+            yield from rrc.fail_to_secure(uu)
         yield connection.radio_delay(10 if cause == NO_RESOURCES else 900)
         connection.up("InitialContextSetupFailure", cause=cause)
         connection.fail(("initial_context_setup", *["erab_initial_setup"] * len(erabs), *waiting), cause)
@@ -142,7 +206,9 @@ def set_up_context(
     if nas:
         yield connection.radio_delay()
         connection.up("UECapabilityInfoIndication")
-    yield connection.radio_delay(60)
+    if uu:
+        yield from rrc.secure(uu, connection.visible(*nas))
+    yield connection.radio_delay(15 if uu else 60)
     failed: tuple[Erab, ...] = ()
     if len(erabs) > 1 and connection.world.mishap(0.001):
         erabs, failed = erabs[:-1], (Erab(erabs[-1].id, cause=NO_RESOURCES),)
@@ -153,6 +219,7 @@ def set_up_context(
     connection.subscriber.last_cell = connection.shown
     for procedure in ("initial_context_setup", *["erab_initial_setup"] * len(erabs), *waiting):
         connection.count(procedure)
+    connection.announce_trace()
     return True
 
 
@@ -160,6 +227,10 @@ def release(connection: Connection, cause: str) -> Flow[None]:
     """The MME ends the connection."""
     yield connection.world.delay(MME_MS)
     connection.down("UEContextReleaseCommand", cause=cause)
+    if connection.uu and cause in _HEARD_RELEASES:
+        if cause == INACTIVE:
+            mdt.maybe_start_log(connection.uu)
+        connection.uu.ask("RRCConnectionRelease", cause="rrc:other")
     yield connection.world.delay(12)
     connection.up("UEContextReleaseComplete")
     connection.free_ids()

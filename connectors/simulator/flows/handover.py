@@ -1,8 +1,10 @@
 """X2, S1 and inter-RAT handover (TS 23.401, 5.5). Each flow returns whether the UE is still connected."""
 
 from collections.abc import Callable
+from typing import Any
 from zlib import crc32
 
+from connectors.simulator.flows import mdt
 from connectors.simulator.flows.connection import (
     CORE_MS,
     MME_MS,
@@ -11,14 +13,15 @@ from connectors.simulator.flows.connection import (
     ids_only,
     release,
 )
-from connectors.simulator.network import PLMN, Cell
+from connectors.simulator.flows.uu import Uu, new_c_rnti
+from connectors.simulator.network import PLMN, Cell, Site
 from connectors.simulator.scenario import SECOND
 from connectors.simulator.wire.containers import source_to_target
 from connectors.simulator.world import Flow
 from pipeline.records import CANCELLED, FAILURE, SUCCESS
 
 _BETTER_CELL = "radioNetwork:handover-desirable-for-radio-reason"
-_BETTER_CELL_X2 = "radioNetwork:handover-desirable-for-radio-reasons"
+BETTER_CELL_X2 = "radioNetwork:handover-desirable-for-radio-reasons"
 _HANDED_OVER = "radioNetwork:successful-handover"
 _TARGET_FULL = "radioNetwork:no-radio-resources-available-in-target-cell"
 _TARGET_FAILED = "radioNetwork:ho-failure-in-target-EPC-eNB-or-target-system"
@@ -35,10 +38,36 @@ def hand_over(connection: Connection, target: Cell) -> Flow[bool]:
     site = connection.cell.site
     if target.site is site:
         if target.id not in connection.world.conditions.sleeping:
+            if connection.uu:
+                yield from _within_enb(connection.uu, target)
             connection.cell = target
         return True
     connection.shown = connection.cell.id  # the UE history names it
     return (yield from (_over_x2 if target.site in site.x2_links else _over_s1)(connection, target))
+
+
+def _within_enb(uu: Uu, target: Cell) -> Flow[None]:
+    c_rnti = new_c_rnti(next(uu.world.serials))
+    uu.ask("RRCConnectionReconfiguration", kind="handover", pci=target.pci, c_rnti=c_rnti)
+    uu.count("intra_enb_handover", SUCCESS)
+    yield uu.world.delay(40)
+    uu.cell, uu.c_rnti = target, c_rnti
+    uu.answer("RRCConnectionReconfigurationComplete")
+
+
+def _landing(connection: Connection, target: Cell) -> Uu | None:
+    """The radio connection that the target prepares."""
+    return Uu(connection.world, connection.subscriber, target, connection.uu) if connection.uu else None
+
+
+def _command(connection: Connection, landing: Uu | None) -> None:
+    if connection.uu and landing:
+        connection.uu.command_handover(landing)
+
+
+def _arrive(landing: Uu | None) -> None:
+    if landing:
+        landing.answer("RRCConnectionReconfigurationComplete")
 
 
 def _counter(connection: Connection, interface: str, target: Cell) -> Callable[[str, str, str], None]:
@@ -74,32 +103,42 @@ def _over_x2(connection: Connection, target: Cell) -> Flow[bool]:
 def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]:
     world, old, new = connection.world, connection.cell.site, target.site
     count = _counter(connection, "x2", target)
-    world.x2ap(
+    landing = _landing(connection, target)
+
+    def send(message: str, sender: Site, receiver: Site, **fields: Any) -> None:
+        world.x2ap(message, sender, receiver, **fields)
+        connection.record()
+        if landing:
+            landing.record()
+
+    send(
         "HandoverRequest",
         old,
         new,
         enb_ue_id=x2_id,
         mme_ue_id=connection.mme_ue_id,
         gummei=connection.subscriber.mme.gummei,
-        cause=_BETTER_CELL_X2,
+        cause=BETTER_CELL_X2,
         source_cell=connection.cell.id,
         target_cell=target.id,
         erabs=connection.erabs,
+        **mdt.job_fields(landing),
     )
     if world.mishap(0.002):
         yield _PREPARATION_TIMER
-        world.x2ap("HandoverCancel", old, new, enb_ue_id=x2_id, cause="radioNetwork:trelocprep-expiry")
+        send("HandoverCancel", old, new, enb_ue_id=x2_id, cause="radioNetwork:trelocprep-expiry")
         count("preparation", CANCELLED, "radioNetwork:trelocprep-expiry")
         return True
     yield world.delay(18)
     if _is_turned_down(connection, target):
-        world.x2ap("HandoverPreparationFailure", new, old, enb_ue_id=x2_id, cause=_TARGET_FULL)
+        send("HandoverPreparationFailure", new, old, enb_ue_id=x2_id, cause=_TARGET_FULL)
         count("preparation", FAILURE, _TARGET_FULL)
         return True
-    world.x2ap("HandoverRequestAcknowledge", new, old, enb_ue_id=x2_id, erabs=ids_only(connection.erabs))
+    send("HandoverRequestAcknowledge", new, old, enb_ue_id=x2_id, erabs=ids_only(connection.erabs))
     count("preparation", SUCCESS, "")
+    _command(connection, landing)
     yield world.delay(5)
-    world.x2ap("SNStatusTransfer", old, new, enb_ue_id=x2_id)
+    send("SNStatusTransfer", old, new, enb_ue_id=x2_id)
     if _gets_lost(connection, target):
         yield _OVERALL_TIMER
         count("execution", FAILURE, "radioNetwork:tx2relocoverall-expiry")
@@ -107,7 +146,8 @@ def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]
         return False
     yield world.delay(45)
 
-    arrived = Connection(world, connection.subscriber, target, connection.mme_ue_id)
+    _arrive(landing)
+    arrived = Connection(world, connection.subscriber, target, connection.mme_ue_id, landing)
     if not (yield from _switch_path(arrived, connection)):
         # 5.5.1.1.2: the MME detaches a UE whose path it cannot switch.
         count("execution", FAILURE, _TARGET_FAILED)
@@ -117,10 +157,11 @@ def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]
         new.ue_ids.release(arrived.enb_ue_id)
         return False
     yield world.delay(4)
-    world.x2ap("UEContextRelease", new, old, enb_ue_id=x2_id)
+    send("UEContextRelease", new, old, enb_ue_id=x2_id)
     count("execution", SUCCESS, "")
     old.ue_ids.release(connection.enb_ue_id)
     connection.continue_as(arrived)
+    connection.announce_trace()
     return True
 
 
@@ -137,6 +178,7 @@ def _switch_path(arrived: Connection, left: Connection) -> Flow[bool]:
         tac=arrived.cell.site.tac,
         erabs=ids_only(left.erabs),
     )
+    arrived.claim()
     yield world.delay(CORE_MS)
     if world.mishap(0.001):
         arrived.down("PathSwitchRequestFailure", cause=_TARGET_FAILED)
@@ -167,7 +209,7 @@ def _over_s1(connection: Connection, target: Cell) -> Flow[bool]:
     count = _counter(connection, "s1", target)
     fields = _require(connection, "intralte", target.id)
     yield world.delay(MME_MS)
-    new = Connection(world, connection.subscriber, target)
+    new = Connection(world, connection.subscriber, target, uu=_landing(connection, target))
     world.s1ap(
         "HandoverRequest",
         "downlink",
@@ -176,10 +218,13 @@ def _over_s1(connection: Connection, target: Cell) -> Flow[bool]:
         mme_ue_id=new.mme_ue_id,
         erabs=connection.erabs,
         **fields,
+        **mdt.job_fields(new.uu),
     )
+    new.claim()
     yield world.delay(22)
     if _is_turned_down(connection, target):
         world.s1ap("HandoverFailure", "uplink", new.link, mme, mme_ue_id=new.mme_ue_id, cause=_TARGET_FULL)
+        new.claim()
         yield world.delay(MME_MS)
         connection.down("HandoverPreparationFailure", cause=_TARGET_FULL)
         count("preparation", FAILURE, _TARGET_FULL)
@@ -197,6 +242,7 @@ def _over_s1(connection: Connection, target: Cell) -> Flow[bool]:
         connection.down("HandoverCancelAcknowledge")
         yield from release(new, _CANCELLED)
         return True
+    _command(connection, new.uu)
     connection.up("ENBStatusTransfer")
     yield world.delay(MME_MS)
     new.down("MMEStatusTransfer")
@@ -207,11 +253,13 @@ def _over_s1(connection: Connection, target: Cell) -> Flow[bool]:
         yield from release(new, "radioNetwork:tS1relocoverall-expiry")
         return False
     yield world.delay(45)
+    _arrive(new.uu)
     new.up("HandoverNotify", cell=target.id, tac=target.site.tac)
     count("execution", SUCCESS, "")
     yield world.delay(150)
     yield from release(connection, _HANDED_OVER)
     connection.continue_as(new)
+    connection.announce_trace()
     return True
 
 

@@ -1,7 +1,16 @@
 """A subscriber's day: idle time, sessions, and movement during both."""
 
-from connectors.simulator.flows import bearers, handover, interfaces, registration, security, service
-from connectors.simulator.flows.connection import RADIO_FAILURE, UE_LOST, Connection, end_context
+from connectors.simulator.flows import (
+    bearers,
+    handover,
+    interfaces,
+    mdt,
+    registration,
+    robustness,
+    security,
+    service,
+)
+from connectors.simulator.flows.connection import INACTIVE, RADIO_FAILURE, UE_LOST, Connection, end_context
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
 from connectors.simulator.world import Flow, World
@@ -93,7 +102,7 @@ def _session(world: World, subscriber: Subscriber) -> Flow[None]:
     else:
         connected = yield from service.request_service(connection, "mt-Access" if paged else "mo-Data")
     if connected and (yield from _use(connection)):
-        yield from end_context(connection, "radioNetwork:user-inactivity", SUCCESS)
+        yield from end_context(connection, INACTIVE, SUCCESS)
     subscriber.last_contact = world.now
     yield SECOND
 
@@ -101,6 +110,8 @@ def _session(world: World, subscriber: Subscriber) -> Flow[None]:
 def _use(connection: Connection) -> Flow[bool]:
     """Returns whether the UE is still connected when it falls silent."""
     world, subscriber = connection.world, connection.subscriber
+    if connection.uu:
+        yield from mdt.fetch_reports(connection.uu)
     if subscriber.handset.volte and not subscriber.has_ims:
         yield from bearers.connect_ims(connection)
     if world.random() < _MODIFIED:
@@ -122,24 +133,28 @@ def _stay(connection: Connection, active: int, then: int) -> Flow[bool]:
     if doomed:
         until -= int(world.random() * (until - world.now))
     step = _MEASUREMENT if subscriber.pace else 5 * _MEASUREMENT
+    if connection.uu:
+        step = min(step, 1000 * world.scenario.report_interval_ms)
+    move = robustness.move if world.scenario.radio else handover.hand_over
     while world.now < until:
         wait = min(step, until - world.now)
         yield wait
         signals = world.signals(subscriber)
         best, rsrp = signals[0]
+        if connection.uu:
+            mdt.measure(connection.uu, signals)
         if world.fades(rsrp, wait / (20 * SECOND)):
-            yield from end_context(connection, UE_LOST, FAILURE)
+            if not world.scenario.radio:
+                yield from end_context(connection, UE_LOST, FAILURE)
+            elif (yield from robustness.lose_link(connection)):
+                continue
             return False
         if best is connection.cell or not subscriber.pace:
             continue
         if any(cell is connection.cell and level > rsrp - _HYSTERESIS_DB for cell, level in signals):
             continue
         to_umts = world.random() < _TO_UMTS
-        if not (
-            yield from handover.leave_for_umts(connection)
-            if to_umts
-            else handover.hand_over(connection, best)
-        ):
+        if not (yield from handover.leave_for_umts(connection) if to_umts else move(connection, best)):
             return False
         if connection.cell.site.tac != subscriber.tac:
             yield from registration.update_when_connected(connection)

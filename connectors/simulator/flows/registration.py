@@ -47,7 +47,7 @@ def attach(connection: Connection) -> Flow[bool]:
     """Returns whether the UE now has a context."""
     world, subscriber = connection.world, connection.subscriber
     waiting = ("attach", "pdn_connectivity")
-    connection.open(
+    yield from connection.open(
         "mo-Signalling",
         Nas(
             "AttachRequest", kind="eps", guti=subscriber.guti, imsi="" if subscriber.guti else subscriber.imsi
@@ -98,7 +98,7 @@ def update_when_idle(connection: Connection) -> Flow[None]:
     request = Nas(
         "TrackingAreaUpdateRequest", kind="periodic" if periodic else "normal", guti=subscriber.guti
     )
-    connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi if periodic else "")
+    yield from connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi if periodic else "")
     if not (yield from admit(connection, "TrackingAreaUpdateReject", ("tau",), 0.004, ("emm:9", "emm:10"))):
         return
     if not subscriber.identified and not (yield from security.secure(connection, ("tau",))):
@@ -133,7 +133,7 @@ def detach(connection: Connection) -> Flow[None]:
     world, subscriber = connection.world, connection.subscriber
     switch_off = world.random() < 0.7
     request = Nas("DetachRequest", kind="eps", switch_off=switch_off, guti=subscriber.guti)
-    connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi)
+    yield from connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi)
     yield world.delay(CORE_MS)
     if not switch_off:
         connection.nas_down(Nas("DetachAccept"))

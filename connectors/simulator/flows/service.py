@@ -42,7 +42,7 @@ def page(world: World, subscriber: Subscriber) -> Flow[Cell | None]:
 def request_service(connection: Connection, establishment_cause: str) -> Flow[bool]:
     """Returns whether the UE now has a context."""
     world, subscriber = connection.world, connection.subscriber
-    connection.open(establishment_cause, _REQUEST, s_tmsi=subscriber.s_tmsi)
+    yield from connection.open(establishment_cause, _REQUEST, s_tmsi=subscriber.s_tmsi)
     if subscriber.identified and world.mishap(0.0003):
         # The MME has lost the message, and the eNB gives up without a word.
         connection.count("s1_connection", TIMEOUT, EXPIRED)
