@@ -8,6 +8,7 @@ from msgspec import Struct, field, structs
 
 from connectors.config.alerts import check_alerts
 from connectors.config.cells import CellInfo, read_cells
+from connectors.config.coverage import Thresholds
 from connectors.config.document import BadKey, parse_document, suggestion
 from connectors.config.handsets import read_handsets
 from connectors.config.imsis import read_imsis
@@ -37,6 +38,7 @@ class Config(Struct):
     #: Bad rows of the cell inventory and the handset table.
     rejects: list[Reject] = []
     alerts: Alerts = field(default_factory=Alerts)
+    radio: Thresholds = field(default_factory=Thresholds)
 
     def cell_names(self) -> dict[str, CellName]:
         return {cell.cell: CellName(cell.name, cell.site) for cell in self.cells}
@@ -84,6 +86,7 @@ class _Loader:
             settings=settings,
             cells=cells,
             alerts=document.alerts,
+            radio=document.radio,
             retention=document.retention,
             key_file=self._resolve(key_file, "privacy.key_file") if key_file else None,
             warnings=self.warnings,

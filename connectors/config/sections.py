@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
+from connectors.config.coverage import Thresholds
 from pipeline.alerts.rules import Rules
-from pipeline.settings import Limits, RadioRules, Timers
+from pipeline.settings import Limits, Timers
 
 # ClickHouse's DateTime ends in 2106, and a later expiry would wrap around into the past.
 Days = Annotated[int, Meta(ge=0, le=18_300)]
@@ -80,4 +81,4 @@ class Document(Section, frozen=True):
     release: Release = field(default_factory=Release)
     retention: Retention = field(default_factory=Retention)
     alerts: Alerts = field(default_factory=Alerts)
-    radio: RadioRules = field(default_factory=RadioRules)
+    radio: Thresholds = field(default_factory=Thresholds)

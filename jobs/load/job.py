@@ -50,6 +50,8 @@ def load(
 def apply_configuration(store: Store, config: Config) -> None:
     """Loads the inventory, and its bad rows once however often the loader starts."""
     store.set_cells(config.cells)
+    if config.path:
+        store.set_thresholds(config.radio)
     digest = sha256(msgspec.json.encode(config.rejects)).hexdigest()
     if config.rejects and store.facts.get("configuration_rejects") != digest:
         store.write(Results(rejects=config.rejects), token=digest)

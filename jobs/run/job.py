@@ -55,6 +55,8 @@ def run(
         with open_store(folder, url, ca_file, retention=retention) as store, shared(store):
             store.expire()
             store.set_cells(config.cells)
+            if config.path:
+                store.set_thresholds(config.radio)
             runner = Runner(decoding, store, config, key, options, replace, alerting)
             if not is_new:
                 decoding.send(runner.endings())

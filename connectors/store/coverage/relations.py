@@ -75,7 +75,8 @@ def overshooting(where: str) -> str:
 SELECT 'overshooting' AS kind, toString(cell) AS cell, '' AS other_cell,
     ifNull(mean_latitude, own_latitude) AS latitude, ifNull(mean_longitude, own_longitude) AS longitude,
     hits AS samples,
-    assumeNotNull(concat(toString(hits), ' of the ', toString(measured), ' samples with a distance are on average ',
+    assumeNotNull(concat(toString(hits), ' of the ', toString(measured),
+        ' samples with a distance are on average ',
         toString(round(mean_distance / 1000, 1)), ' km from the cell, though the sites in front of it are ',
         toString(round(own_spacing / 1000, 1)), ' km away.')) AS evidence,
     hexagons
@@ -109,7 +110,7 @@ def _stronger_neighbours(where: str) -> str:
 
 
 def _resolved(where: str) -> str:
-    """Gives each neighbour its identity: the nearest cell with that PCI on that carrier, unless it is named."""
+    """A neighbour that is not named is the nearest cell with its PCI on its carrier."""
     fits = (
         "candidate != '' AND candidate != cell AND ifNull(ifNull(heard_arfcn, own_earfcn) = other_earfcn, 1) "
         f"AND ifNull({_metres('own_', 'other_')} <= {_HEARD_WITHIN_M}, 1)"
@@ -141,7 +142,8 @@ def missing_neighbours(where: str) -> str:
     meanwhile = "hour >= toStartOfHour(since) AND hour <= until"
     return f"""
 SELECT 'missing_neighbour' AS kind, toString(cell) AS cell, other_cell, latitude, longitude, hits AS samples,
-    assumeNotNull(concat('In ', toString(hits), ' samples ', other_cell, ifNull(concat(' (PCI ', toString(heard_pci), ')'), ''),
+    assumeNotNull(concat('In ', toString(hits), ' samples ', other_cell,
+        ifNull(concat(' (PCI ', toString(heard_pci), ')'), ''),
         ' is on average ', toString(round(lead, 1)), ' dB stronger, yet it is the target of none of the ',
         toString(handovers), ' handovers from the cell in those hours.')) AS evidence,
     hexagons

@@ -18,7 +18,7 @@ INVENTORY = (
 
 
 def limit(name: str) -> str:
-    """A field of `Thresholds`. It is not built in, so a query kept in a dashboard follows the configuration."""
+    """A field of `Thresholds`. It is looked up, so a query in a dashboard follows the configuration."""
     return f"ifNull(JSONExtract(ifNull({_STORED}, ''), '{name}', 'Nullable(Float64)'), {_DEFAULTS[name]})"
 
 
