@@ -26,7 +26,7 @@ class Messages:
         self.events: list[Event] = []
         #: Why the current packet, or a part of it, could not be used.
         self.faults: list[str] = []
-        self._pool = pool
+        self.pool = pool
         self._skipped = skipped
         ciphers, nodes, mmes = saved or (None, {}, [])
         self.ciphers = Ciphers(ciphers)
@@ -81,7 +81,7 @@ class Messages:
 
     def template(self, association: Association, side: int, protocol: str) -> Signalling:
         """An event with what all the messages from this side have in common."""
-        event = Signalling(v=1, ts_us=0, source=self.source, pool=self._pool, protocol=protocol, message="")
+        event = Signalling(v=1, ts_us=0, source=self.source, pool=self.pool, protocol=protocol, message="")
         sender, receiver = association.ends[side], association.ends[1 - side]
         event.link = association.link if _is_known(sender) else protocol
         if protocol != S1AP:

@@ -1,4 +1,4 @@
-"""Link layers, IP and mirror tunnels: from a captured frame to an SCTP packet or a bare PDU."""
+"""Link layers, IP and mirror tunnels: from a captured frame to SCTP, a bare PDU or a radio packet."""
 
 from collections import Counter
 from struct import Struct, error
@@ -6,6 +6,8 @@ from typing import Protocol
 
 from connectors.capture import payloads
 from connectors.capture.fragments import Fragments, SavedFragments
+from connectors.capture.mac import SIGNATURE
+from connectors.capture.radio import Radio
 
 ETHERNET = 1
 SCTP = 132
@@ -14,6 +16,8 @@ MAX_DEPTH = 8
 
 _IP_FRAGMENT_LIFETIME_US = 30_000_000
 
+_MAC_LTE_LINKS = (147, 149)
+_BARE_NAS = 148
 _BARE_S1AP = 150
 _EXPORTED_PDU = 252
 _BARE_SCTP = 248
@@ -30,7 +34,7 @@ _BRIDGED_ETHERNET, _ERSPAN, _ERSPAN_3 = 0x6558, 0x88BE, 0x22EB
 _TCP, _UDP, _GRE, _AUTHENTICATION_HEADER, _IPV6_FRAGMENT = 6, 17, 47, 51, 44
 _IP_IN_IP = (4, 41)
 _IPV6_OPTIONS = (0, 43, 60)
-_VXLAN_PORT, _SCTP_OVER_UDP_PORT = 4789, 9899
+_VXLAN_PORT, _SCTP_OVER_UDP_PORT, _GSMTAP_PORT = 4789, 9899, 4729
 
 _NO_ADDRESSES = bytes(8)
 
@@ -51,8 +55,11 @@ class Receiver(Protocol):
 
 
 class Network:
-    def __init__(self, receiver: Receiver, skipped: Counter[str], saved: SavedFragments | None) -> None:
+    def __init__(
+        self, receiver: Receiver, radio: Radio, skipped: Counter[str], saved: SavedFragments | None
+    ) -> None:
         self._receiver = receiver
+        self._radio = radio
         self._skipped = skipped
         self.fragments = Fragments(_IP_FRAGMENT_LIFETIME_US, saved)
         self._ts_us = 0
@@ -78,8 +85,12 @@ class Network:
             self._exported_pdu(frame)
         elif link == _BARE_SCTP:
             self._transport(SCTP, _NO_ADDRESSES, frame, 0, len(frame))
+        elif link in _MAC_LTE_LINKS:
+            self._radio.mac_lte(self._ts_us, frame)
+        elif link == _BARE_NAS:
+            self._radio.handset.nas(self._ts_us, frame, uplink=False)
         else:
-            self._skipped[payloads.BY_LINK_TYPE.get(link) or f"packets of link type {link}"] += 1
+            self._skipped[f"packets of link type {link}"] += 1
 
     def _typed(self, ethertype: int, frame: bytes, at: int) -> None:
         while ethertype in _VLAN_TYPES:
@@ -131,7 +142,7 @@ class Network:
     ) -> None:
         offset, more = position
         if protocol in (_TCP, _UDP) or protocol in payloads.BY_IP_PROTOCOL:
-            # These are only counted, and the first fragment is enough for that.
+            # These are only counted or read at their beginning, so the first fragment is enough.
             if not offset:
                 self._transport(protocol, addresses, data, at, end)
         elif end > len(data):
@@ -174,8 +185,10 @@ class Network:
             self._link(ETHERNET, data[at + 16 :])
         elif _SCTP_OVER_UDP_PORT in ports:
             self._transport(SCTP, addresses, data, at + 8, end)
-        elif data.startswith(b"mac-lte", at + 8):
-            self._skipped[payloads.MAC_LTE] += 1
+        elif data.startswith(SIGNATURE, at + 8):
+            self._radio.mac_lte(self._ts_us, data[at + 8 : end])
+        elif _GSMTAP_PORT in ports:
+            self._radio.gsmtap(self._ts_us, data[at + 8 : end])
         else:
             self._count_by_port(payloads.BY_UDP_PORT, data, at, "other UDP packets")
 
@@ -205,7 +218,8 @@ class Network:
             tag, size = _two_words(frame, at)
             tags[tag] = frame[at + 4 : at + 4 + size]
             at += 4 + size
-        dissector = tags.get(12, b"").partition(b"\0")[0].partition(b".")[0].decode("ascii", "replace")
+        full_name = tags.get(12, b"").partition(b"\0")[0].decode("ascii", "replace")
+        dissector = full_name.partition(".")[0]
         addresses = tags.get(20, b"") + tags.get(21, b"") or tags.get(22, b"") + tags.get(23, b"")
         if len(addresses) not in (8, 32):
             addresses = _NO_ADDRESSES
@@ -216,5 +230,5 @@ class Network:
             self._ip(frame, at)
         elif dissector == "sctp":
             self._transport(SCTP, addresses, frame, at, len(frame))
-        else:
+        elif not self._radio.exported(self._ts_us, full_name, frame[at:]):
             self._skipped[payloads.BY_DISSECTOR.get(dissector, "exported PDUs of other protocols")] += 1

@@ -17,7 +17,9 @@ X2AP_PORT = 36422
 
 _NGAP = "NGAP (5G) messages"
 _DIAMETER = "Diameter messages"
-MAC_LTE = "MAC-LTE frames"
+_OTHER_RRC = "LTE RRC messages of other channels"
+NOT_MAC_LTE = "frames without a MAC-LTE context"
+OTHER_GSMTAP = "GSMTAP packets other than LTE RRC and NAS"
 OTHER_SCTP = "SCTP messages of other protocols"
 
 BY_PPID = {
@@ -38,23 +40,18 @@ BY_SCTP_PORT = {3868: _DIAMETER, 29118: "SGsAP messages", S1AP_PORT: S1AP, X2AP_
 BY_UDP_PORT = {
     2123: "GTP-C packets",
     2152: "GTP-U packets",
-    4729: "GSMTAP packets",
     8805: "PFCP packets",
 }
 BY_TCP_PORT = {3868: "Diameter over TCP packets"}
 BY_IP_PROTOCOL = {1: "ICMP packets", 50: "IPsec (encrypted) packets", 58: "ICMP packets"}
-BY_LINK_TYPE = {147: MAC_LTE, 148: "NAS-EPS frames", 149: MAC_LTE}
 #: By the name of the Wireshark dissector, up to its first dot.
 BY_DISSECTOR = {
     "diameter": _DIAMETER,
     "gtp": "GTP packets",
     "gtpv2": "GTP-C packets",
-    "lte-rrc": "LTE RRC messages",
-    "lte_rrc": "LTE RRC messages",
-    "mac-lte": MAC_LTE,
-    "mac-lte-framed": MAC_LTE,
-    "nas-eps": "NAS-EPS frames",
-    "nas-eps_plain": "NAS-EPS frames",
+    "lte-rrc": _OTHER_RRC,
+    "lte_rrc": _OTHER_RRC,
+    "mac-lte": NOT_MAC_LTE,
     "ngap": _NGAP,
     "nr-rrc": "NR RRC (5G) messages",
     "rrc": "UMTS RRC messages",

@@ -14,6 +14,7 @@ from connectors.capture.fragments import SavedFragments
 from connectors.capture.frames import Damage, Frame
 from connectors.capture.messages import Messages, SavedMessages
 from connectors.capture.network import ETHERNET, SCTP, Network
+from connectors.capture.radio import Radio, SavedRadio
 from connectors.capture.sctp import SavedSctp, Sctp, packet_is_free_of_imsi
 from connectors.inputs.format import Batch, Opening, ReadOptions
 from pipeline.errors import CellwatchError
@@ -40,6 +41,7 @@ class _Saved(msgspec.Struct):
     messages: SavedMessages | None = None
     sctp: SavedSctp | None = None
     ip_fragments: SavedFragments | None = None
+    radio: SavedRadio | None = None
 
 
 class CaptureReader:
@@ -53,7 +55,8 @@ class CaptureReader:
         self._messages = Messages(options.pool, self._skipped, state.messages)
         self._messages.source = options.source or state.source
         self._sctp = Sctp(self._messages, self._skipped, state.sctp)
-        self._network = Network(self._sctp, self._skipped, state.ip_fragments)
+        self._radio = Radio(self._messages, self._skipped, state.radio)
+        self._network = Network(self._sctp, self._radio, self._skipped, state.ip_fragments)
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
         for frames, damage in read_frames(stream, self._last_ts_us):
@@ -62,6 +65,14 @@ class CaptureReader:
             damage.sort(key=lambda each: each[0])
             rejects = [Reject(name, f"packet {number}, byte {offset}", why) for offset, number, why in damage]
             yield Batch(events, rejects)
+        self._radio.handset.flush()
+        if self._messages.events:
+            events, self._messages.events = self._messages.events, []
+            yield Batch(events)
+
+    def has_signalling(self) -> bool:
+        """Whether the frames decoded so far were more than user traffic."""
+        return bool(self.marks() or self._messages.events)
 
     def decode(self, frames: list[Frame], damage: list[Damage]) -> None:
         """Decode the frames, adding to `damage` what cannot be used."""
@@ -113,6 +124,7 @@ class CaptureReader:
                 self._messages.save(),
                 self._sctp.save(),
                 ip_fragments,
+                self._radio.save(),
             )
         )
 
@@ -122,7 +134,7 @@ def opening(stream: BufferedIOBase) -> Opening | None:
     batches = read_frames(stream, read_size=1 << 15)
     frames = islice((frame for batch, _ in batches for frame in batch), MAX_OPENING_PACKETS)
     first_ts_us = None
-    while not reader.marks() and (some := list(islice(frames, OPENING_PACKETS))):
+    while not reader.has_signalling() and (some := list(islice(frames, OPENING_PACKETS))):
         first_ts_us = some[0][0] if first_ts_us is None else first_ts_us
         reader.decode(some, [])
     return None if first_ts_us is None else Opening(first_ts_us, reader.marks())

@@ -124,6 +124,10 @@ def _early_data_request(event: Signalling, bits: Cursor) -> list[bytes]:
     return [bits.octets()]
 
 
+def _early_data_complete(event: Signalling, bits: Cursor) -> list[bytes]:
+    return [bits.octets()] if bits.take(6) & 32 else []
+
+
 def _reestablishment_request(event: Signalling, bits: Cursor) -> None:
     event.c_rnti, event.pci = bits.take(16), bits.integer(0, 503)
     bits.take(16)
@@ -201,6 +205,7 @@ _READERS: dict[str, tuple[int, tuple[_Reader, ...]]] = {
     "RRCConnectionRequest": (1, (_request, _request_for_5gc)),
     "RRCConnectionResumeRequest": (1, (_resume_request,)),
     "RRCEarlyDataRequest": (1, (_early_data_request,)),
+    "RRCEarlyDataComplete": (1, (_early_data_complete,)),
     "RRCConnectionReestablishmentRequest": (1, (_reestablishment_request,)),
     "RRCConnectionSetupComplete": (3, (_setup_complete,)),
     "RRCConnectionResumeComplete": (1, (_resume_complete,)),

@@ -5,7 +5,7 @@ from functools import lru_cache
 from struct import Struct
 from typing import Literal
 
-from connectors.protocols import elements, s1ap_erabs, s1ap_handover
+from connectors.protocols import elements, s1ap_erabs, s1ap_handover, trace
 from connectors.protocols.aper import OVERRUN, Bits, DecodeError, items, octets
 from connectors.protocols.elements import cell
 from connectors.protocols.identities import digits, ran_plmn, tbcd, within
@@ -109,6 +109,9 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
         raise DecodeError("the PDU or one of its IEs ends early") from None
     if message in _CIPHER_ENDS:
         ciphers.forget(event, any_owner=message in _OPENING)
+    elif message == "InitialContextSetupRequest" and not event.mdt_allowed:
+        # TS 32.422 4.6.2 obliges the MME to send consent here, but not in an S1 Handover Request.
+        event.mdt_allowed = False
     # A NAS Non Delivery Indication hands back a message that has been counted already.
     if nas is not None and message != "NASNonDeliveryIndication":
         event.nas = ciphers.read(event, nas)
@@ -247,6 +250,7 @@ _HANDLERS: dict[int, _Handler] = {
     19: _with_causes,  # E-RABFailedToSetupListHOReqAck
     22: _named(),  # E-RABToBeSwitchedDLList
     24: _requested(s1ap_erabs.context_setup_item),
+    25: trace.s1_activation,
     28: _named(),  # E-RABSetupListBearerSURes
     29: _with_causes,  # E-RABFailedToSetupListBearerSURes
     30: _requested(s1ap_erabs.modify_item),
@@ -260,6 +264,7 @@ _HANDLERS: dict[int, _Handler] = {
     53: _requested(s1ap_erabs.handover_item),
     59: _global_enb,
     69: _named(),  # E-RABReleaseListBearerRelComp
+    86: trace.trace_id,
     88: _source_mme_ue_id,
     92: _reset_type,
     95: _named(),  # E-RABToBeSwitchedULList
@@ -268,6 +273,9 @@ _HANDLERS: dict[int, _Handler] = {
     105: _served_gummeis,
     110: _with_causes,  # E-RABReleasedList
     134: _establishment_cause,
+    165: trace.mdt_allowed,
+    166: trace.privacy_indicator,
+    177: trace.mdt_plmns,
     189: _user_location,
     192: elements.masked_imeisv,
     199: _named(),  # E-RABToBeModifiedListBearerModInd

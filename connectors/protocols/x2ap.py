@@ -1,15 +1,24 @@
-"""X2AP (TS 36.423): names every message and reads the IEs of handover and setup."""
+"""X2AP (TS 36.423): names every message and reads the IEs of handover, setup and mobility robustness."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from connectors.protocols import elements
-from connectors.protocols.aper import OVERRUN, Bits, DecodeError, fields, items, octets
+from connectors.protocols import elements, trace
+from connectors.protocols.aper import OVERRUN, Bits, DecodeError, Enumeration, fields, items, octets
 from connectors.protocols.identities import ran_plmn, within
+from connectors.protocols.rrc_logs import read_rlf_report
+from connectors.protocols.uper import Cursor
 from connectors.protocols.x2ap_names import CAUSES, PROCEDURES
 from pipeline.events import Erab, Signalling
 
 _OLD_UE_ID_EXTENSION = 156
 _UE_IDS = 4096
+_MDT_ALLOWED, _MDT_PLMNS = 74, 89
+
+_REPORT_TYPES = Enumeration.of("hoTooEarly hoToWrongCell", "interRATpingpong interSystemPingpong")
+_REESTABLISHMENT_CAUSES = Enumeration.of("reconfigurationFailure handoverFailure otherFailure", "")
+_RESTRICTED_RATS = Enumeration.of("all geran utran cdma2000", "geranandutran cdma2000andutran")
+_ONE_VALUE = Enumeration.of("only", "")
 
 
 def decode_x2ap(pdu: bytes, event: Signalling | None = None) -> Signalling:
@@ -74,9 +83,9 @@ def _not_admitted(event: Signalling, value: bytes) -> None:
 
 
 def _ue_context(event: Signalling, value: bytes) -> None:
-    """TS 36.423 9.1.1.1, as far as the E-RAB list."""
-    has_profile = value[0] & 0x40
-    bits = Bits(value, 5)
+    """TS 36.423 9.1.1.1."""
+    bits = Bits(value, 1)
+    has_profile, has_restrictions, has_reporting, has_extensions = (bits.take(1) for _ in range(4))
     event.mme_ue_id = bits.wide(2)
 
     preamble = bits.take(2)  # UE security capabilities
@@ -96,12 +105,84 @@ def _ue_context(event: Signalling, value: bytes) -> None:
 
     if has_profile:
         bits.fixed(1)
-    event.erabs = tuple(map(_erab_to_set_up, items(value, bits.align())))
+    for _ in range(bits.fixed(1)[0] + 1):
+        bits.fixed(3)
+        event.erabs += (_erab_to_set_up(bits.octets()),)
+
+    # TS 32.422 4.6.2: the source must forward consent, so without the IE there is none.
+    event.mdt_allowed = False
+    if has_extensions:
+        bits.octets()  # RRC context
+        if has_restrictions:
+            _skip_restrictions(bits)
+        if has_reporting:
+            preamble = bits.take(2)
+            bits.enumerated(_ONE_VALUE)
+            bits.enumerated(_ONE_VALUE)
+            bits.close(preamble)
+        extensions = bits.extensions()
+        event.mdt_allowed = _MDT_ALLOWED in extensions
+        if _MDT_PLMNS in extensions:
+            trace.mdt_plmns(event, extensions[_MDT_PLMNS])
+
+
+def _skip_restrictions(bits: Bits) -> None:
+    """TS 36.423 9.2.3."""
+    extended, has_plmns, has_tas, has_las, has_rats, has_extensions = (bits.take(1) for _ in range(6))
+    bits.fixed(3)
+    if has_plmns:
+        bits.fixed(3 * (bits.take(4) + 1))
+    for _ in range(has_tas + has_las):
+        for _ in range(bits.take(4) + 1):
+            preamble = bits.take(2)
+            bits.fixed(3)
+            bits.fixed(2 * (bits.take(16) + 1))
+            bits.close(preamble)
+    if has_rats:
+        bits.enumerated(_RESTRICTED_RATS)
+    bits.close(extended << 1 | has_extensions)
 
 
 def _erab_to_set_up(item: bytes) -> Erab:
     bits = Bits(item, 3)
     return Erab(elements.read_erab_id(bits), elements.read_qci(bits))
+
+
+def _failure_pci(event: Signalling, value: bytes) -> None:
+    pci = value[1] << 8 | value[2]
+    if value[0] or pci > 503:
+        raise DecodeError("the PCI is out of range")
+    event.pci = pci
+
+
+def _failure_c_rnti(event: Signalling, value: bytes) -> None:
+    event.c_rnti = value[0] << 8 | value[1]
+
+
+def _reestablishment_cell(event: Signalling, value: bytes) -> None:
+    if event.message == "RLFIndication":
+        event.target_cell = elements.cell(value)
+    else:
+        event.cell = elements.cell(value)
+
+
+def _reestablishment_cause(event: Signalling, value: bytes) -> None:
+    event.cause = f"rrc:{Bits(value).enumerated(_REESTABLISHMENT_CAUSES)}"
+
+
+def _source_cell(event: Signalling, value: bytes) -> None:
+    event.source_cell = elements.cell(value)
+
+
+def _report_type(event: Signalling, value: bytes) -> None:
+    event.kind = Bits(value).enumerated(_REPORT_TYPES)
+
+
+def _rlf_report(event: Signalling, value: bytes) -> None:
+    container = octets(value, 0)[0]
+    # The eNB passes on what the UE wrote, so a report that does not decode leaves the message valid.
+    with suppress(DecodeError):
+        event.reports = (read_rlf_report(Cursor(container), event.ts_us),)
 
 
 #: By protocol IE id (TS 36.423 9.3.7).
@@ -111,9 +192,18 @@ _HANDLERS: dict[int, Callable[[Signalling, bytes], None]] = {
     5: _cause,
     10: _old_ue_id,
     11: _target_cell,
+    13: trace.x2_activation,
     14: _ue_context,
     15: _history,
     21: _global_enb,
     23: _gummei,
+    48: _failure_pci,
+    49: _reestablishment_cell,
+    50: _failure_c_rnti,
+    52: _source_cell,
+    53: _target_cell,  # FailureCellECGI
+    54: _report_type,
+    60: _rlf_report,
+    78: _reestablishment_cause,
     98: elements.masked_imeisv,
 }
