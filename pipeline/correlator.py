@@ -4,11 +4,31 @@ from heapq import heapify, heappop
 
 from pipeline.correlate import calls, contexts, subscribers
 from pipeline.correlate.pool import MAX_HELD_ROWS, Pool
-from pipeline.correlate.state import SECOND, Call, Context, Dialogue, Link, Page, Source, X2Handover
+from pipeline.correlate.state import (
+    SECOND,
+    Call,
+    Connection,
+    Context,
+    Dialogue,
+    Link,
+    Page,
+    Source,
+    X2Handover,
+)
 from pipeline.events import CIPHERED, Event, Heartbeat, Signalling
 from pipeline.identity import Identity
-from pipeline.measurements import sample_of
-from pipeline.procedures import MESSAGES, NAS_MESSAGES, UE_MESSAGES, interface, paging, release, x2_handover
+from pipeline.procedures import (
+    MESSAGES,
+    NAS_MESSAGES,
+    RETURNS_NAS,
+    UE_MESSAGES,
+    interface,
+    paging,
+    release,
+    rrc,
+    x2_handover,
+)
+from pipeline.radio import connections, router
 from pipeline.records import SUCCESS, TIMEOUT, Activity, Message, Tick
 
 TIMER_EXPIRED = "timer:expired"
@@ -18,9 +38,6 @@ TIMER_EXPIRED = "timer:expired"
 _HOLDING_CHECK = 5 * SECOND
 _IDLE_CHECK = 600 * SECOND
 _MINUTE = 60 * SECOND
-
-#: These hand back a NAS message that has been seen already.
-_RETURNS_NAS = frozenset({"NASNonDeliveryIndication", "RerouteNASRequest"})
 
 _MIN_TIMERS_TO_COMPACT = 200_000
 
@@ -58,7 +75,9 @@ class Correlator:
             if len(pool.dialogues) > 2 * pool.settings.limits.contexts or len(timers) > self._compact_at:
                 self._bound()
         elif not isinstance(event, Heartbeat):
-            pool.output.results.samples.append(sample_of(event))
+            router.measurement(pool, event)
+            if event.ue:
+                self._bound()
         elif event.final:
             self._tick(event, final=True)
             self.end_source(source)
@@ -82,14 +101,17 @@ class Correlator:
 
     def _signalling(self, event: Signalling) -> None:
         pool = self.pool
-        dialogue = self._dispatch(event) if event.rat == "lte" else None
+        if event.ue or event.protocol != "s1ap" or event.trace is not None:
+            dialogue, event = router.signalling(pool, event, self._dispatch)
+        else:
+            dialogue = self._dispatch(event) if event.rat == "lte" else None
         if event.protocol == "sctp":
             return
         call = pool.state.calls.get(dialogue.call) if dialogue is not None else None
         cell = event.cell or (dialogue.cell if dialogue is not None else "")
         ts, source, rat, direction, link = event.ts_us, event.source, event.rat, event.direction, event.link
         rows = [Message(ts, source, rat, event.protocol, event.message, direction, link, event.cause, cell)]
-        if event.nas and event.message not in _RETURNS_NAS:
+        if event.nas and event.message not in RETURNS_NAS:
             for nas in event.nas:
                 if nas.message != CIPHERED:
                     rows.append(
@@ -167,7 +189,7 @@ class Correlator:
             paging.answered(pool, pool.identity.subscriber, context)
         if event.imei and not call.record.handset:
             call.record.handset = pool.identities.handset(event.imei)
-        if event.nas and event.message not in _RETURNS_NAS and not context.released:
+        if event.nas and event.message not in RETURNS_NAS and not context.released:
             for nas in event.nas:
                 if nas.imei:
                     call.record.handset = pool.identities.handset(nas.imei)
@@ -184,7 +206,9 @@ class Correlator:
             if dialogue is None or not _is_armed(dialogue, deadline, key):
                 continue
             pool.now = deadline
-            if key:
+            if key and isinstance(dialogue, Connection):
+                rrc.time_out(pool, dialogue, key)
+            elif key:
                 calls.give_up(pool, dialogue, key, TIMEOUT, TIMER_EXPIRED)
             if not key or isinstance(dialogue, Page):
                 self._close(dialogue)
@@ -234,6 +258,8 @@ class Correlator:
                 release.lapse(self.pool, dialogue)
             case X2Handover():
                 x2_handover.close_handover(self.pool, dialogue)
+            case Connection():
+                connections.close(self.pool, dialogue)
             case Page():
                 paging.close_page(self.pool, dialogue)
             case Link():

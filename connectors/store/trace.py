@@ -15,6 +15,10 @@ UE, MME = "UE", "MME"
 
 #: X2 messages that the target of a handover sends. The source sends the others.
 _FROM_TARGET = {"HandoverRequestAcknowledge", "HandoverPreparationFailure", "UEContextRelease"}
+_X2_PREPARATIONS = ("x2_ho_out_preparation", "x2_ho_in_preparation")
+#: These come to the eNB of the call that failed, from one that no row names.
+_ABOUT_FAILURES = {"RLFIndication", "HandoverReport"}
+_OTHER_ENB = "eNB"
 
 #: No attempt to page lasts longer.
 _PAGING = timedelta(seconds=60)
@@ -209,8 +213,12 @@ def _ends(protocol: str, radio_node: str, direction: str) -> tuple[str, str]:
 
 
 def _x2_ends(message: str, cell: str, ts: datetime, steps: list[Step]) -> tuple[str, str]:
-    targets = [s.target_cell for s in steps if s.procedure == "x2_ho_out_preparation" and s.started_at <= ts]
-    source, target = _radio_node("lte", cell), _radio_node("lte", targets[-1] if targets else "")
+    """A trace of the target eNB has only the incoming leg."""
+    begun = [s for s in steps if s.procedure in _X2_PREPARATIONS and s.started_at <= ts]
+    if message in _ABOUT_FAILURES or not begun:
+        here = _radio_node("lte", cell)
+        return (_OTHER_ENB, here) if message in _FROM_TARGET | _ABOUT_FAILURES else (here, _OTHER_ENB)
+    source, target = _radio_node("lte", begun[-1].source_cell), _radio_node("lte", begun[-1].target_cell)
     return (target, source) if message in _FROM_TARGET else (source, target)
 
 

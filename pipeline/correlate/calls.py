@@ -7,6 +7,8 @@ from pipeline.causes import cause_text
 from pipeline.correlate import subscribers
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Context, Dialogue
+from pipeline.mdt import sessions
+from pipeline.radio import root_cause
 from pipeline.records import FAILURE, SUCCESS, TIMEOUT, UNKNOWN
 
 
@@ -29,13 +31,22 @@ def join(call: Call, dialogue: Dialogue) -> None:
     call.members += 1
 
 
-def follow(call: Call, context: Context) -> None:
+def follow(call: Call, context: Dialogue) -> None:
     """The call is wherever its serving context is."""
     call.cell = context.cell
     call.enb = context.enb
     call.tac = context.tac
     if not call.record.first_cell:
         call.record.first_cell = context.cell
+
+
+def establish(call: Call) -> None:
+    """From now on the release decides the call's outcome."""
+    record = call.record
+    if not record.established:
+        record.established = True
+        record.outcome = UNKNOWN
+        record.cause = ""
 
 
 def conclude(pool: Pool, call: Call, outcome: str, cause: str) -> None:
@@ -83,6 +94,9 @@ def _write_record(pool: Pool, call: Call) -> None:
     record.cell = call.cell
     record.cause_text = cause_text(record.cause)
     if record.outcome in (FAILURE, TIMEOUT):
-        record.root_cause = UNKNOWN
-    pool.output.results.calls.append(record)
+        root_cause.explain(pool, call)
+    if call.radio is not None:
+        sessions.close(pool, call)
+    if call.radio is None or not call.radio.measurements_only:
+        pool.output.results.calls.append(record)
     del pool.state.calls[call.number]

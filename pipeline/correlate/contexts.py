@@ -12,6 +12,7 @@ from pipeline.correlate import calls, subscribers
 from pipeline.correlate.pool import Pool, enb_of
 from pipeline.correlate.state import SECOND, Call, Context, Link
 from pipeline.events import Signalling
+from pipeline.radio import connections, mobility
 from pipeline.records import SUCCESS, UNKNOWN
 
 _MINUTE = 60 * SECOND
@@ -112,6 +113,8 @@ def open_context(pool: Pool, link: Link, event: Signalling, call: Call | None = 
     link.contexts.add(number)
     set_enb_ue_id(pool, link, context, event.enb_ue_id)
     set_mme_ue_id(pool, context, event.mme_ue_id)
+    if event.ue:
+        call = connections.adopt(pool, event.ue, context, call)
     if call is None:
         calls.open_call(pool, context, link.name)
     else:
@@ -199,11 +202,7 @@ def establish(pool: Pool, context: Context) -> None:
         return
     context.established = True
     context.connected_since = pool.now
-    record = pool.state.calls[context.call].record
-    if not record.established:
-        record.established = True
-        record.outcome = UNKNOWN
-        record.cause = ""
+    calls.establish(pool.state.calls[context.call])
 
 
 def arrive(pool: Pool, context: Context) -> Context | None:
@@ -222,6 +221,7 @@ def arrive(pool: Pool, context: Context) -> Context | None:
     if context.mme not in subscribers.names_of(pool, call.mme):
         call.confirmed = False  # the new MME will assign a GUTI of its own
     call.mme = context.mme
+    mobility.moved(pool, call, call.cell, context.cell)
     calls.follow(call, context)
     if previous is not None:
         count_connected_time(pool, previous, pool.now)
@@ -249,6 +249,8 @@ def close_context(pool: Pool, context: Context) -> None:
     count_connected_time(pool, context, context.seen)
     if context.release is not None:
         pool.write(context, context.release, context.release.outcome, context.release.cause)
+    if context.connection:
+        connections.context_ended(pool, context)
     link = pool.state.links[context.link]
     retire(link, context)
     link.contexts.remove(context.number)

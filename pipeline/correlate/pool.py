@@ -22,7 +22,7 @@ MAX_HELD_ROWS = 1000
 #: Until a context is established, these decide the outcome of the call.
 _OPENING_PROCEDURES = frozenset(
     {"attach", "tau", "service_request", "detach", "initial_context_setup", "path_switch"}
-    | {"s1_ho_in_preparation", "s1_ho_in_execution"}
+    | {"s1_ho_in_preparation", "s1_ho_in_execution", "x2_ho_in_preparation", "x2_ho_in_execution"}
 )
 
 
@@ -59,6 +59,7 @@ class Pool:
                 state.calls.values(),
                 state.x2_handovers.values(),
                 state.pages.values(),
+                state.connections.values(),
             )
         }
         #: The time and source of the event, or the timer, being handled.

@@ -4,9 +4,10 @@ Objects refer to each other by number, so the state serialises as it stands. Sav
 a release: a new field needs a default.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from pipeline import records
+from pipeline.radio.state import Radio, Sighting, Trail
 
 SECOND = 1_000_000
 
@@ -79,6 +80,26 @@ class Context(Dialogue):
     #: The id by which a Path Switch Request named the UE.
     source_mme_ue_id: int | None = None
     x2_handovers: tuple[int, ...] = ()
+    #: The UE's radio connection, if a trace shows it.
+    connection: int = 0
+
+
+class Connection(Dialogue):
+    """A UE's stay in one eNB, as a trace or a radio capture shows it. RRC attempts live here."""
+
+    ue: str = ""
+    #: Its S1 context, which may have closed since, and its latest X2 handover.
+    context: int = 0
+    handover: int = 0
+    #: It began with an RRC setup, not with a handover or before the input did.
+    requested: bool = False
+    released: bool = False
+    #: The cell that a handover brings the UE from, until it is here; and when it confirmed that.
+    arriving_from: str | None = None
+    confirmed_at: int | None = None
+    target_pci: int | None = None
+    #: NAS that only one interface has shown so far: time, protocol, whether uplink, and name.
+    echoes: list[tuple[int, str, bool, str]] = []
 
 
 class Call(Dialogue, kw_only=True):
@@ -107,6 +128,13 @@ class Call(Dialogue, kw_only=True):
     ciot: bool = False
     #: NAS procedures begun, so that a second answer to one is not taken for an orphan.
     begun: set[str] = set()
+    radio: Radio | None = None
+
+
+def radio_of(call: Call) -> Radio:
+    if call.radio is None:
+        call.radio = Radio()
+    return call.radio
 
 
 class X2Handover(Dialogue):
@@ -115,6 +143,8 @@ class X2Handover(Dialogue):
     requested_at: int = 0
     #: The UE's context in the source eNB, if S1 is seen too.
     context: int = 0
+    #: The MME and its id for the UE.
+    ue: str = ""
 
 
 class Page(Dialogue):
@@ -152,6 +182,7 @@ class Source(Struct, omit_defaults=True, gc=False):
     links: dict[str, int] = {}
     #: Calls that hold rows, with their start.
     holding: dict[int, int] = {}
+    trail: Trail = field(default_factory=Trail)
 
 
 class State(Struct, omit_defaults=True):
@@ -172,3 +203,8 @@ class State(Struct, omit_defaults=True):
     tacs: dict[str, int] = {}
     #: The MMEs, as the probe names them, that have shown each GUMMEI.
     gummeis: dict[str, list[str]] = {}
+    connections: dict[int, Connection] = {}
+    #: Recent radio link failures and ping-pongs, by what they look like.
+    sightings: dict[str, list[Sighting]] = {}
+    #: Management Based MDT Allowed has been sent for some UE.
+    consent_signalled: bool = False

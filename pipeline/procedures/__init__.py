@@ -5,6 +5,8 @@ A module names its handlers in up to three tables, which are joined here:
 - `MESSAGES`: by protocol and message, for a handler that finds or makes its own dialogue;
 - `UE_MESSAGES`: by S1AP message, for a handler that is given the UE's context;
 - `NAS_MESSAGES`: by NAS message, for a handler that is given the call.
+
+`rrc.MESSAGES` stands apart: its handlers are given the UE's radio connection by `pipeline.radio.router`.
 """
 
 from collections.abc import Callable
@@ -23,6 +25,9 @@ from pipeline.procedures import (
     s1_handover,
     x2_handover,
 )
+
+#: These hand back a NAS message that has been seen already.
+RETURNS_NAS = frozenset({"NASNonDeliveryIndication", "RerouteNASRequest"})
 
 MESSAGES: dict[tuple[str, str], Callable[[Pool, Link, Signalling], Dialogue | None]] = {
     **connection.MESSAGES,

@@ -14,7 +14,7 @@ def _initial_ue_message(pool: Pool, link: Link, event: Signalling) -> Context:
         contexts.locate(pool, context, event.cell, event.tac)
         link.enb = link.enb or context.enb
     call = pool.state.calls[context.call]
-    call.record.establishment_cause = event.establishment_cause
+    call.record.establishment_cause = event.establishment_cause or call.record.establishment_cause
     pool.begin(context, "s1_connection").row.kind = event.establishment_cause
 
     gummei, s_tmsi = "", event.s_tmsi

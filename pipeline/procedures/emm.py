@@ -23,7 +23,7 @@ def _opens(procedure: str) -> Handler:
     def handle(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
         shared.request(pool, call, procedure, nas, event)
         call.ciot = call.ciot or nas.ciot or nas.message == "ControlPlaneServiceRequest"
-        if event.message == "InitialUEMessage":
+        if event.message in ("InitialUEMessage", "RRCConnectionSetupComplete"):
             call.record.purpose = procedure
 
     return handle

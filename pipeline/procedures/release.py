@@ -6,6 +6,7 @@ from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Context, Link
 from pipeline.events import Signalling
 from pipeline.procedures import emm, erab
+from pipeline.radio import connections, root_cause
 from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
 
 HANDED_OVER = "radioNetwork:successful-handover"
@@ -29,6 +30,10 @@ def release(pool: Pool, context: Context, cause: str, *, drop: bool = False) -> 
     if handed_over:
         pool.settle(context, "s1_ho_out_execution", SUCCESS)
     cut_short = CANCELLED if normal or cause == _HANDOVER_CANCELLED else FAILURE
+    if serving and not normal:
+        root_cause.note_drop(pool, context, by_reset=drop)
+    if context.connection:
+        connections.context_ended(pool, context, cut_short, cause)
     for key in list(context.pending):
         pool.abandon(context, key, cut_short, cause)
     if not serving:

@@ -19,13 +19,27 @@ from pipeline.correlate.state import Context, Link, X2Handover
 from pipeline.events import Signalling
 from pipeline.procedures import erab, handover, release
 from pipeline.procedures.handover import INTRA_LTE
+from pipeline.radio import connections, mobility
 from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
 
 #: A tap on the wire sees both legs in the same messages.
 _LEGS = ("x2_ho_out", "x2_ho_in")
+#: An eNB's trace has its own leg, which the way of the request tells.
+_TRACED_LEGS = {"": _LEGS, "sent": _LEGS[:1], "received": _LEGS[1:]}
+
+
+def _key(source_end: str, event: Signalling) -> str:
+    """Each end numbers its own outgoing handovers. A trace names no ends, but it names the UE."""
+    return f"{event.ue if event.traced and event.ue else source_end} {event.enb_ue_id}"
 
 
 def _source_context(pool: Pool, event: Signalling) -> Context | None:
+    if event.traced == "received":
+        return None
+    connection = connections.find(pool, event.ue) if event.ue else None
+    if connection is not None:
+        context = connections.context_of(pool, connection)
+        return None if context is None or context.released else context
     named = contexts.serving_at(pool, pool.state.gummeis.get(event.gummei, []), event.mme_ue_id)
     if named is not None or not event.source_cell:
         return named
@@ -41,7 +55,7 @@ def _source_context(pool: Pool, event: Signalling) -> Context | None:
 
 
 def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
-    key = f"{event.sender} {event.enb_ue_id}"
+    key = _key(event.sender, event)
     earlier = pool.state.x2_handovers.get(link.handovers.get(key, 0))
     if earlier is not None:
         # The source has given up on it, in a way that the capture does not show.
@@ -49,7 +63,8 @@ def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
     number = link.handovers[key] = pool.next_number()
     dialogue = X2Handover(number, event.source, pool.now, link=link.number, key=key, requested_at=pool.now)
     pool.state.x2_handovers[number] = pool.dialogues[number] = dialogue
-    dialogue.cell = event.source_cell
+    dialogue.cell = (event.cell if event.traced == "sent" else "") or event.source_cell
+    dialogue.ue = "" if event.mme_ue_id is None else f"{event.gummei} {event.mme_ue_id}"
     context = _source_context(pool, event)
     if context is not None:
         contexts.establish(pool, context)
@@ -58,10 +73,10 @@ def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
         context.x2_handovers = (*(n for n in context.x2_handovers if n in pool.state.x2_handovers), number)
         calls.join(pool.state.calls[context.call], dialogue)
         dialogue.context = context.number
-        dialogue.cell = context.cell or event.source_cell
+        dialogue.cell = context.cell or dialogue.cell
     dialogue.enb = enb_of(dialogue.cell)
     dialogue.tac = pool.state.tacs.get(dialogue.cell)
-    for leg in _LEGS:
+    for leg in _TRACED_LEGS[event.traced]:
         handover.begin(pool, dialogue, f"{leg}_preparation", INTRA_LTE, dialogue.cell, event.target_cell)
     # Outlasts both phases, so that a late UE Context Release still ends the source's context.
     phases = (pool.timer(f"{leg}_preparation") + pool.timer(f"{leg}_execution") for leg in _LEGS)
@@ -70,8 +85,7 @@ def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
 
 
 def _find(pool: Pool, link: Link, source_end: str, event: Signalling) -> X2Handover | None:
-    """Each end numbers its own outgoing handovers, so the id alone is not enough."""
-    return pool.state.x2_handovers.get(link.handovers.get(f"{source_end} {event.enb_ue_id}", 0))
+    return pool.state.x2_handovers.get(link.handovers.get(_key(source_end, event), 0))
 
 
 def _answered(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
@@ -119,6 +133,8 @@ def _ue_context_release(pool: Pool, link: Link, event: Signalling) -> X2Handover
     dialogue = _answered(pool, link, event)
     if dialogue is None:
         return None
+    if dialogue.pending:
+        mobility.x2_completed(pool, dialogue, next(iter(dialogue.pending.values())).row)
     for leg in _LEGS:
         if f"{leg}_preparation" in dialogue.pending:
             pool.abandon(dialogue, f"{leg}_preparation", SUCCESS)  # the capture missed the acknowledge
@@ -161,6 +177,8 @@ def _path_switch_request(pool: Pool, link: Link, event: Signalling) -> Context:
         source = None if source is context else source
     else:
         source = contexts.serving_at(pool, subscribers.names_of(pool, event.mme), event.source_mme_ue_id)
+        if source is not None and event.traced and source.link == link.number:
+            source = None  # another MME's UE: a trace has one link for all of them
         call = None if source is None else pool.state.calls[source.call]
         # The MME chooses the UE's id on this link in its answer.
         context = contexts.open_context(pool, link, replace(event, mme_ue_id=None), call)

@@ -5,7 +5,7 @@ from collections import Counter
 import msgspec
 
 from pipeline.core import Core
-from pipeline.events import Erab, Heartbeat, Nas, Signalling
+from pipeline.events import Erab, Heartbeat, Measurement, Nas, Neighbour, Report, Signalling
 from pipeline.records import Results
 from pipeline.settings import Settings
 
@@ -20,6 +20,7 @@ INACTIVITY = "radioNetwork:user-inactivity"
 RADIO_LOST = "radioNetwork:radio-connection-with-ue-lost"
 NO_RESOURCES = "radioNetwork:radio-resources-not-available"
 HANDED_OVER = "radioNetwork:successful-handover"
+JOB = "001-01-00A1B2"
 
 
 def guti(m_tmsi):
@@ -65,6 +66,9 @@ class Tap:
 
     def ue(self, enb=1, enb_ue_id=1, mme_ue_id=100, mme="mme"):
         return Ue(self, enb, enb_ue_id, mme_ue_id, mme)
+
+    def traced(self, name="a", enb=1, ue_id=1, job=JOB):
+        return TracedUe(self, name, enb, ue_id, job)
 
     def run(self, settings=CLEAR):
         return run(self.events, settings)
@@ -127,6 +131,85 @@ class Ue:
         return self.down("UEContextReleaseCommand", cause=command).up("UEContextReleaseComplete")
 
 
+class TracedUe(Ue):
+    """One connection in an eNB's own trace."""
+
+    def __init__(self, tap, name, enb, ue_id, job):
+        super().__init__(tap, enb, ue_id, 100 + ue_id, "mme")
+        self.marks = {"ue": name, "cell": cell(enb), "trace_reference": job}
+
+    def up(self, message, **fields):
+        return super().up(message, traced="sent", **self.marks | fields)
+
+    def down(self, message, **fields):
+        return super().down(message, traced="received", **self.marks | fields)
+
+    def _other(self, message, protocol, **fields):
+        self.tap.send(message, protocol, link=f"{protocol}-{self.enb}", **self.marks | fields)
+        return self
+
+    def says(self, message, **fields):
+        return self._other(message, "rrc", direction="uplink", traced="received", **fields)
+
+    def hears(self, message, protocol="rrc", **fields):
+        return self._other(message, protocol, direction="downlink", traced="sent", **fields)
+
+    def x2(self, traced, message, **fields):
+        return self._other(message, "x2ap", traced=traced, enb_ue_id=7, **fields)
+
+    def ask(self, cause="mo-Data"):
+        return self.says("RRCConnectionRequest", establishment_cause=cause)
+
+    def set_up_rrc(self, *nas, cause="mo-Data"):
+        return self.ask(cause).hears("RRCConnectionSetup").says("RRCConnectionSetupComplete", nas=nas)
+
+    def secure(self):
+        return self.hears("SecurityModeCommand").says("SecurityModeComplete")
+
+    def reconfigure(self, **fields):
+        self.hears("RRCConnectionReconfiguration", transaction=1, **fields)
+        return self.says("RRCConnectionReconfigurationComplete", transaction=1)
+
+    def call(self, imsi=ALICE, **setup):
+        """A service request, with an Identity Response that only RRC shows."""
+        self.set_up_rrc(Nas("ServiceRequest")).connect(Nas("ServiceRequest"))
+        self.says("ULInformationTransfer", nas=(Nas("IdentityResponse", imsi=imsi),))
+        self.down("InitialContextSetupRequest", erabs=(Erab(5, 9),), **setup).secure().reconfigure()
+        return self.up("InitialContextSetupResponse", erabs=(Erab(5),))
+
+    def report(self, rsrp=-90.0, rsrq=-8.0, neighbour=None, **fields):
+        neighbours = () if neighbour is None else (Neighbour(9, rsrp_dbm=neighbour),)
+        report = Report(rsrp_dbm=rsrp, rsrq_db=rsrq, neighbours=neighbours, **fields)
+        return self.says("MeasurementReport", reports=(report,))
+
+    def measure(self, **values):
+        self.tap.wait(0.01)
+        self.tap.events.append(
+            Measurement(1, self.tap.now, self.tap.source, self.tap.pool, **self.marks | values)
+        )
+        return self
+
+    def move(self, sector):
+        self.hears("RRCConnectionReconfiguration", kind="handover", pci=sector, transaction=2)
+        self.marks["cell"] = self.place["cell"] = cell(self.enb, sector)
+        return self.says("RRCConnectionReconfigurationComplete", transaction=2)
+
+    def prepare(self, to, **fields):
+        pair = {"source_cell": self.marks["cell"], "target_cell": cell(to), "mme_ue_id": 101}
+        self.x2("sent", "HandoverRequest", **pair | fields).x2("received", "HandoverRequestAcknowledge")
+        return self.hears("RRCConnectionReconfiguration", kind="handover", pci=99, transaction=3)
+
+    def leave(self, to, **fields):
+        return self.prepare(to, **fields).x2("sent", "SNStatusTransfer").x2("received", "UEContextRelease")
+
+    def come(self, source, **fields):
+        pair = {"source_cell": cell(source), "target_cell": self.marks["cell"], "mme_ue_id": 101}
+        self.x2("received", "HandoverRequest", **pair | fields).x2("sent", "HandoverRequestAcknowledge")
+        self.says("RRCConnectionReconfigurationComplete", transaction=3)
+        self.up("PathSwitchRequest", mme_ue_id=None, source_mme_ue_id=101, erabs=(Erab(5),), **self.place)
+        return self.down("PathSwitchRequestAcknowledge").x2("sent", "UEContextRelease")
+
+
 def join(batches):
     whole = Results()
     for batch in batches:
@@ -171,7 +254,7 @@ class Rows:
     def canonical(self):
         """Rows as multisets and increments as sums: what a store would hold."""
         tables = {}
-        for name in ("messages", "procedures", "calls", "samples"):
+        for name in ("messages", "procedures", "calls", "samples", "trace_legs", "mobility_events"):
             tables[name] = Counter(map(msgspec.json.encode, getattr(self.results, name)))
         for name, values in (("counters", 2), ("handset_counters", 2), ("causes", 1), ("quality", 1)):
             sums = tables[name] = Counter()

@@ -13,7 +13,8 @@ def test_every_s1ap_and_x2ap_cause_has_a_text_and_none_is_misspelt():
     from pycrate_asn1dir import S1AP, X2AP
 
     s1ap, x2ap = asn1_causes(S1AP.S1AP_IEs), asn1_causes(X2AP.X2AP_IEs)
-    ours = {cause for cause in causes._TEXTS if not cause.startswith(("emm:", "esm:", "sctp:", "timer:"))}
+    others = ("emm:", "esm:", "sctp:", "timer:", "rrc:")
+    ours = {cause for cause in causes._TEXTS if not cause.startswith(others)}
     assert ours == s1ap | x2ap | {"nas:authentication-reject"}
     assert {cause for cause in RELEASE_CAUSES if not cause.startswith("sctp:")} == s1ap
     assert s1ap >= NORMAL_RELEASE_CAUSES

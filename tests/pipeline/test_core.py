@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from pipeline.catalogue import DELAYS, KPIS, PROCEDURES
 from pipeline.core import Core
-from pipeline.events import Erab, Heartbeat, Measurement, Nas, Neighbour
-from pipeline.procedures import MESSAGES, NAS_MESSAGES, UE_MESSAGES
+from pipeline.events import Erab, Heartbeat, Location, Mdt, Measurement, Nas, Neighbour, Report, Trace
+from pipeline.procedures import MESSAGES, NAS_MESSAGES, UE_MESSAGES, rrc
 from pipeline.settings import Limits, Settings, Timers
 from tests.pipeline import test_handover
 from tests.pipeline.flows import (
@@ -21,6 +21,7 @@ from tests.pipeline.flows import (
     GUMMEI,
     HANDED_OVER,
     INACTIVITY,
+    JOB,
     KEY,
     RADIO_LOST,
     START,
@@ -34,8 +35,45 @@ from tests.pipeline.flows import (
 SHORT = Settings(timers=Timers(default=5, identity=20, context=900, subscriber=1800), limits=Limits(12, 3))
 
 
+def radio_noise(tap, rng):
+    pick = rng.choice
+    ue = tap.traced(pick("aab"), pick([1, 1, 2]), job=pick(["", JOB]))
+    ue.marks["cell"] = pick(["", cell(1), cell(1, 2), cell(2)])
+    report = Report(
+        pick(["measurement", "logged", "rlf"]),
+        cell=pick(["", cell(2)]),
+        rsrp_dbm=pick([None, -90.0, -120.0]),
+        location=pick([None, Location(1.0, 2.0)]),
+        trace_reference=pick(["", JOB]),
+        failure=pick(["rlf", "hof"]),
+        previous_cell=pick(["", cell(1)]),
+        reestablishment_cell=pick(["", cell(1), cell(3)]),
+    )
+    fields = {
+        "reports": pick([(), (), (report,)]),
+        "trace": pick([None, Trace(JOB, pick([None, 1, 2]))]),
+        "cause": pick(["", "rrc:handoverFailure", "rrc:otherFailure"]),
+        "kind": pick(["", "handover", "hoTooEarly"]),
+        "source_cell": cell(2),
+        "target_cell": cell(1),
+    }
+    interface = rng.randrange(7)
+    if interface == 0:
+        ue.measure(power_headroom_db=-3.0)
+    elif interface == 1:
+        ue.x2(pick(["sent", "received"]), pick(["RLFIndication", "HandoverReport"]), **fields)
+    elif interface == 2:
+        ue.up(pick(["CellTrafficTrace", "TraceStart", "DeactivateTrace", "TraceFailureIndication"]), **fields)
+    else:
+        nas = pick([(), (Nas(pick(list(NAS_MESSAGES)), imsi=pick(["", BOB])),)])
+        message = pick([*rrc.MESSAGES, "RandomAccessPreamble", "LoggedMeasurementConfiguration"])
+        pick([ue.says, ue.hears])(message, nas=nas, transaction=pick([1, 2]), **fields)
+
+
 def noise(tap, rng):
     """Any message at all, among so few ids that it meets the flows around it."""
+    if rng.random() < 0.4:
+        return radio_noise(tap, rng)
     protocol, message = rng.choice(
         [*MESSAGES, *[("s1ap", name) for name in (*UE_MESSAGES, "TraceStart")] * 2]
     )
@@ -48,6 +86,9 @@ def noise(tap, rng):
         "source_cell": pick(["", cell(1)]),
         "target_cell": pick(["", cell(2)]),
         "gummei": pick(["", GUMMEI]),
+        "ue": pick(["", "", "a", "b"]),
+        "traced": pick(["", "", "sent", "received"]),
+        "mdt_allowed": pick([None, False, True]),
     }
     if protocol == "x2ap":
         return tap.x2(*pick([(1, 2), (2, 1)]), message, **fields)
@@ -78,7 +119,7 @@ def traffic(seed, sources=1):
     rng = random.Random(seed)
     tap = Tap(pool="pool")
     for _ in range(12):
-        flow = rng.randrange(4)
+        flow = rng.randrange(6)
         if flow == 0:
             test_handover.x2_handover(tap).release()
         elif flow == 1:
@@ -88,6 +129,11 @@ def traffic(seed, sources=1):
         elif flow == 2:
             tap.page(1, 1)
             tap.ue(rng.choice([1, 2]), rng.randrange(9), rng.randrange(100, 104)).resume(rng.randrange(6))
+        elif flow == 3:
+            job = Trace(JOB, 1, mdt=Mdt("immediate-MDT-only", trigger="periodic", interval_ms=120))
+            tap.traced().call(trace=rng.choice([None, job])).report().move(2).move(1).leave(2)
+        elif flow == 4:
+            tap.traced("b", 2).come(1).report(-120.0).release(RADIO_LOST)
         else:
             tap.ue().attach(BOB, 2).release(RADIO_LOST)
     flows, tap.events, tap.now = tap.events, [], START * 1_000_000
@@ -101,7 +147,7 @@ def traffic(seed, sources=1):
     if sources > 1:
         ends = [Heartbeat(1, event.ts_us, "s1-1-mme", "pool", final=True) for event in tap.events]
         return [
-            end if rng.random() < 0.01 else replace(e, source=e.link)
+            end if rng.random() < 0.01 else replace(e, source=getattr(e, "ue", "") or e.link)
             for e, end in zip(tap.events, ends, strict=True)
         ]
     return tap.events

@@ -27,7 +27,7 @@ def test_an_abnormal_release_request_is_a_drop(cause):
         ("context_release", cause, 1)
     ]
     assert rows.results.causes[0].cause_text
-    assert [call.root_cause for call in rows.calls] == ["unknown"]
+    assert rows.calls[0].root_cause == ("maintenance" if cause == "misc:om-intervention" else "unknown")
 
 
 def test_initial_context_setup_failure_fails_the_attach_that_was_already_accepted():

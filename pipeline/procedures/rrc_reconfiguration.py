@@ -1,0 +1,126 @@
+"""RRC reconfiguration, and the radio's part in a handover (TS 36.331, 5.3.5).
+
+A handover command that X2 or S1 has prepared is answered in another eNB, so it is no attempt here.
+"""
+
+from pipeline.correlate import calls, contexts
+from pipeline.correlate.pool import Pool, enb_of
+from pipeline.correlate.state import Attempt, Connection
+from pipeline.events import Signalling
+from pipeline.procedures import emm, handover
+from pipeline.radio import connections, mobility
+from pipeline.radio.sightings import keep
+from pipeline.records import FAILURE, SUCCESS
+
+_INTRA = "intra_enb_ho_out_execution"
+_RECONFIGURATION = "rrc_reconfiguration"
+
+
+def _key(event: Signalling) -> str:
+    return f"{_RECONFIGURATION}/{event.transaction}"
+
+
+def prepared(pool: Pool, connection: Connection) -> Attempt | None:
+    """The open execution of a handover to another eNB."""
+    context = connections.context_of(pool, connection)
+    if context is not None and "s1_ho_out_execution" in context.pending:
+        return context.pending["s1_ho_out_execution"]
+    over_x2 = pool.state.x2_handovers.get(connection.handover)
+    return None if over_x2 is None else over_x2.pending.get("x2_ho_out_execution")
+
+
+def target_of(pool: Pool, connection: Connection) -> str:
+    """The cell that the UE has been told to go to, if that is known."""
+    attempt = connection.pending.get(_INTRA) or prepared(pool, connection)
+    return "" if attempt is None else attempt.row.target_cell
+
+
+def _reconfiguration(pool: Pool, connection: Connection, event: Signalling) -> None:
+    if event.kind != "handover":
+        pool.begin(connection, _RECONFIGURATION, _key(event))
+        return
+    leaving = prepared(pool, connection)
+    if leaving is not None:
+        row = leaving.row
+        if row.procedure == "s1_ho_out_execution" and row.enb_latency_ms is None:
+            row.enb_latency_ms = max(0, pool.now - row.started_at) / 1000
+        return
+    trail = pool.source.trail
+    connection.target_pci = event.pci
+    target_cell = trail.cells.get(f"{connection.enb} {event.pci}", "")
+    handover.begin(pool, connection, _INTRA, handover.INTRA_LTE, connection.cell, target_cell)
+    # Unless both S1 and X2 are in the trace, the UE may have left for another eNB.
+    connection.pending[_INTRA].obscured = not target_cell and not {"s1ap", "x2ap"} <= trail.protocols
+
+
+def _complete(pool: Pool, connection: Connection, event: Signalling) -> None:
+    elsewhere = event.cell not in ("", connection.cell)
+    if _INTRA in connection.pending and (elsewhere or _key(event) not in connection.pending):
+        _handed_over(pool, connection, event.cell)
+    elif pool.settle(connection, _key(event), SUCCESS) is not None:
+        if not connection.context:
+            # The eNB now sends Initial Context Setup Response, which this input does not show.
+            emm.context_established(pool, pool.state.calls[connection.call])
+    elif connection.arriving_from is not None:
+        connection.confirmed_at = pool.now
+        handed_in(pool, connection)
+    else:
+        pool.count("orphans")
+    arrive(pool, connection, event.cell)
+
+
+def _handed_over(pool: Pool, connection: Connection, cell: str) -> None:
+    row, call = connection.pending[_INTRA].row, pool.state.calls[connection.call]
+    moved = bool(connection.cell) and cell not in ("", connection.cell)
+    row.target_cell = cell if moved else ""
+    if moved and enb_of(cell) == connection.enb:
+        keep(pool.source.trail.cells, f"{connection.enb} {connection.target_pci}", cell)
+    else:
+        # A change of keys within the cell, or a UE's own log, which follows it to any eNB.
+        row.procedure, row.kind, row.handover_type = _RECONFIGURATION, "handover", ""
+    pool.settle(connection, _INTRA, SUCCESS)
+    if moved:
+        call.record.handovers += 1
+        mobility.moved(pool, call, connection.cell, cell)
+
+
+def handed_in(pool: Pool, connection: Connection) -> None:
+    """The UE that another eNB announced is here."""
+    if connection.arriving_from is not None:
+        mobility.moved(pool, pool.state.calls[connection.call], connection.arriving_from, connection.cell)
+        connection.arriving_from = None
+        if not connection.released:
+            connection.expires = None
+
+
+def arrive(pool: Pool, connection: Connection, cell: str) -> None:
+    """The UE has sent, in that cell, a message that only a UE with a context sends."""
+    if connection.released:
+        return
+    context = connections.context_of(pool, connection)
+    if not connection.context:
+        calls.establish(pool.state.calls[connection.call])
+    if cell and cell != connection.cell:
+        if context is not None:
+            contexts.locate(pool, context, cell, None)
+        connections.place(pool, connection, cell)
+
+
+def interrupted(pool: Pool, connection: Connection, cause: str) -> None:
+    """The UE asks for re-establishment, so it will complete nothing that is open."""
+    for key, attempt in list(connection.pending.items()):
+        if key == _INTRA and attempt.obscured and not connection.context:
+            pool.abandon(connection, key)
+        elif attempt.row.procedure in (_INTRA, _RECONFIGURATION, "rrc_security"):
+            pool.settle(connection, key, FAILURE, cause)
+
+
+def _measurement_report(pool: Pool, connection: Connection, event: Signalling) -> None:
+    arrive(pool, connection, event.cell)
+
+
+MESSAGES = {
+    "RRCConnectionReconfiguration": _reconfiguration,
+    "RRCConnectionReconfigurationComplete": _complete,
+    "MeasurementReport": _measurement_report,
+}

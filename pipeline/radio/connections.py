@@ -1,0 +1,94 @@
+"""A UE's connection in one eNB, which ties its RRC, S1AP and X2AP into one call."""
+
+from hashlib import blake2b
+
+from pipeline import records
+from pipeline.correlate import calls
+from pipeline.correlate.pool import Pool, enb_of
+from pipeline.correlate.state import SECOND, Call, Connection, Context
+from pipeline.mdt import sessions
+from pipeline.radio import accessibility
+from pipeline.records import UNKNOWN
+
+#: What follows a release, such as an RLF Indication, still belongs to the call for this long.
+AFTERMATH = 5 * SECOND
+
+
+def find(pool: Pool, ue: str) -> Connection | None:
+    return pool.state.connections.get(pool.source.trail.connections.get(ue, 0))
+
+
+def context_of(pool: Pool, connection: Connection) -> Context | None:
+    return pool.state.contexts.get(connection.context)
+
+
+def open_connection(pool: Pool, ue: str, link: str, cell: str) -> Connection:
+    source = pool.source
+    connection = Connection(pool.next_number(), source.name, pool.now, ue=ue)
+    pool.state.connections[connection.number] = pool.dialogues[connection.number] = connection
+    source.trail.connections[ue] = connection.number
+    # In a trace's steps of 10 ms, one `ue` can begin twice at the same time.
+    twin = pool.state.calls.get(source.trail.latest_call)
+    same_start = twin is not None and twin.record.started_at == pool.now
+    origin = f"{link} {cell} {ue} {pool.now} {twin.record.call_id if twin and same_start else ''}"
+    record = records.Call(blake2b(origin.encode(), digest_size=8).hexdigest(), pool.now, source.name, "lte")
+    number = source.trail.latest_call = pool.next_number()
+    call = pool.state.calls[number] = Call(number, source.name, pool.now, number, record=record)
+    pool.dialogues[number] = call
+    source.holding[number] = pool.now
+    calls.join(call, connection)
+    if cell:
+        place(pool, connection, cell)
+    return connection
+
+
+def place(pool: Pool, connection: Connection, cell: str) -> None:
+    """Puts the connection and its call into the cell. The S1 context is the caller's to move."""
+    call = pool.state.calls[connection.call]
+    connection.cell, connection.enb, connection.tac = cell, enb_of(cell), pool.state.tacs.get(cell)
+    calls.follow(call, connection)
+    if call.radio is not None and call.radio.sessions:
+        sessions.follow(pool, call, cell, by_handover=False)
+
+
+def adopt(pool: Pool, ue: str, context: Context, left: Call | None) -> Call | None:
+    """The call that a new S1 context belongs to. `left` is that of the eNB which hands the UE over."""
+    connection = find(pool, ue)
+    if connection is None or connection.context:
+        return left
+    call = pool.state.calls[connection.call]
+    connection.context, context.connection = context.number, connection.number
+    connection.expires = None
+    context.cell, context.enb, context.tac = connection.cell, connection.enb or context.enb, connection.tac
+    context.x2_handovers = (connection.handover,) if connection.handover else ()
+    call.serving, call.mme = context.number, context.mme
+    if left is not None and not call.record.subscriber:
+        ours, theirs = call.record, left.record
+        ours.subscriber, ours.imsi_group, ours.handset = theirs.subscriber, theirs.imsi_group, theirs.handset
+    return call
+
+
+def wind_up(pool: Pool, connection: Connection, outcome: str = UNKNOWN, cause: str = "") -> None:
+    """The connection is over, which ends the RRC attempts that are open."""
+    for key in list(connection.pending):
+        if key == accessibility.KEY:
+            accessibility.cut_short(pool, connection, outcome, cause)
+        else:
+            calls.give_up(pool, connection, key, outcome, cause)
+    connection.released = True
+    pool.linger(connection, AFTERMATH)
+
+
+def context_ended(pool: Pool, context: Context, outcome: str = UNKNOWN, cause: str = "") -> None:
+    connection = pool.state.connections.get(context.connection)
+    if connection is not None:
+        wind_up(pool, connection, outcome, cause)
+
+
+def close(pool: Pool, connection: Connection) -> None:
+    accessibility.conclude(pool, connection)
+    known = pool.state.sources[connection.source].trail.connections
+    if known.get(connection.ue) == connection.number:
+        del known[connection.ue]
+    del pool.state.connections[connection.number]
+    calls.close(pool, connection)
