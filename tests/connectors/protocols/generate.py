@@ -5,6 +5,7 @@ from tests.connectors.protocols import oracle
 OUTCOMES = ("InitiatingMessage", "SuccessfulOutcome", "UnsuccessfulOutcome")
 #: Authentication Reject, then EMM Information padded so that its length takes two octets.
 NAS_PDUS = (bytes.fromhex("0754"), bytes.fromhex("076143c8") + bytes(200))
+MDT_EXTENSIONS = ("MDT-Configuration", "MDTPLMNList", "ManagementBasedMDTallowed")
 
 
 def type_name(asn1_type):
@@ -89,6 +90,10 @@ class Generator:
         names = {type_name(each) for each in (asn1_type, *asn1_type.get_typeref_list())}
         if names & {"PLMNidentity", "PLMN-Identity"}:
             return bytes.fromhex(rng.choice(list(oracle.PLMNS)))
+        if names & {"E-UTRAN-Trace-ID", "EUTRANTraceID"}:
+            return bytes.fromhex(rng.choice(list(oracle.PLMNS))) + rng.randbytes(5)
+        if "UE-RLF-Report-Container" in names:
+            return b"\xff"  # Opaque to X2AP, and no RLF report.
         if "NAS-PDU" in names:
             return rng.choice(NAS_PDUS)
         if "IMSI" in names:
@@ -123,6 +128,11 @@ class Generator:
 
     def sequence(self, fields, depth, without):
         if "extensionValue" in fields:
+            known = [row for row in rows(fields["id"]) if type_name(row["Extension"]) in MDT_EXTENSIONS]
+            if known and self.rng.random() < 0.8:
+                row = self.rng.choice(known)
+                value = type_name(row["Extension"]), self.value(row["Extension"])
+                return {"id": row["id"], "criticality": row["criticality"], "extensionValue": value}
             return {"id": 4001, "criticality": "ignore", "extensionValue": ("_unk_004", b"\x01\x02\x03")}
         if "criticality" in fields and "value" in fields:
             if not rows(fields["id"]):

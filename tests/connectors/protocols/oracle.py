@@ -6,7 +6,7 @@ from msgspec.structs import asdict
 from pycrate_asn1dir import RANAP, S1AP, X2AP
 from pycrate_asn1rt.asnobj import ASN1Obj
 
-from pipeline.events import Erab, Signalling, UeIds
+from pipeline.events import Erab, Mdt, Signalling, Trace, UeIds
 
 # pycrate logs each unknown IE, and these tests add them on purpose.
 ASN1Obj._SILENT = True
@@ -89,6 +89,59 @@ def s_tmsi(value):
     return f"{value['mMEC'][0]}-{number(value['m-TMSI'])}"
 
 
+def extensions(sequence):
+    return dict(each["extensionValue"] for each in sequence.get("iE-Extensions", ()))
+
+
+def trace_id(value):
+    return Trace(f"{plmn(value[:3])}-{value[3:6].hex().upper()}", number(value[6:]))
+
+
+def set_bits(value, names):
+    return tuple(name for name, bit in zip(names.split(), f"{value[0]:08b}", strict=False) if bit == "1")
+
+
+def milliseconds(name):
+    return int(name[3:]) * 60_000 if name.startswith("min") else int(name[2:])
+
+
+def trace_activation(value):
+    trace = trace_id(pick(value, "e-UTRAN-Trace-ID", "eUTRANTraceID"))
+    trace.depth, trace.interfaces = (
+        value["traceDepth"],
+        set_bits(value["interfacesToTrace"], "s1 x2 uu f1 e1"),
+    )
+    if configuration := extensions(value).get("MDT-Configuration"):
+        trace.mdt = mdt(configuration)
+    return trace
+
+
+def mdt(value):
+    area = value["areaScopeOfMDT"][1] or {}
+    tacs = area.get("tAListforMDT") or [tai["tAC"] for tai in area.get("tAIListforMDT", ())]
+    found = Mdt(value["mdt-Activation"], tuple(map(cell, area.get("cellIdListforMDT", ()))))
+    found.tacs, found.plmns = (
+        tuple(map(number, tacs)),
+        tuple(map(plmn, extensions(value).get("MDTPLMNList", ()))),
+    )
+    mode = value["mDTMode"][1] if "mDTMode" in value else value
+    if "loggingInterval" in mode:
+        found.interval_ms = milliseconds(mode["loggingInterval"])
+        found.duration_s = int(mode["loggingDuration"][1:]) * 60
+    if "measurementsToActivate" in mode:
+        found.measurements = set_bits(
+            mode["measurementsToActivate"], "M1 M2 M3 M4 M5 M1-event-triggered M6 M7"
+        )
+        found.trigger = mode["m1reportingTrigger"]
+    if "m1thresholdeventA2" in mode:
+        quantity, reported = mode["m1thresholdeventA2"]["measurementThreshold"]
+        found.threshold = reported - 141 if quantity == "threshold-RSRP" else (reported - 40) / 2
+    if periodic := mode.get("m1periodicReporting"):
+        found.interval_ms, amount = milliseconds(periodic["reportInterval"]), periodic["reportAmount"][1:]
+        found.amount = int(amount) if amount.isdigit() else None
+    return found
+
+
 def ies_of(protocol, value):
     message, body = value[1]["value"]
     return message, {IE_NAMES[protocol].get(ie["id"], ""): ie["value"][1] for ie in body["protocolIEs"]}
@@ -121,6 +174,8 @@ def expected_fields(protocol, value):
         _handover(
             fields, ies["Source-ToTarget-TransparentContainer"], ies.get("TargetID", ("targeteNB-ID", {}))
         )
+    if message == "InitialContextSetupRequest":
+        fields.setdefault("mdt_allowed", False)
     if protocol == "x2ap" and "enb_ue_id" in fields:
         fields["enb_ue_id"] += 4096 * ies.get("Old-eNB-UE-X2AP-ID-Extension", 0)
     return {name: value for name, value in fields.items() if value != _BLANK[name]}
@@ -138,6 +193,16 @@ _PLAIN = {
 def _s1ap_ie(fields, name, ie):
     if name in _PLAIN:
         fields[_PLAIN[name]] = ie
+    elif name == "TraceActivation":
+        fields["trace"] = trace_activation(ie)
+    elif name == "E-UTRAN-Trace-ID":
+        fields["trace"] = trace_id(ie)
+    elif name == "PrivacyIndicator":
+        fields["trace"].privacy = ie
+    elif name == "ManagementBasedMDTAllowed":
+        fields["mdt_allowed"] = True
+    elif name == "ManagementBasedMDTPLMNList":
+        fields["mdt_plmns"] = tuple(map(plmn, ie))
     elif name == "EUTRAN-CGI":
         fields["cell"] = cell(ie)
     elif name == "TAI":
@@ -168,10 +233,23 @@ def _s1ap_ie(fields, name, ie):
         fields["failed_erabs" if found[0].cause and not asks_for_release else "erabs"] += found
 
 
+_X2_PLAIN = {"FailureCellPCI": "pci", "FailureCellCRNTI": "c_rnti", "HandoverReportType": "kind"}
+
+
 def _x2ap_ie(fields, name, ie):
     if name == "Old-eNB-UE-X2AP-ID":
         fields["enb_ue_id"] = ie
-    elif name == "TargetCell-ID":
+    elif name == "TraceActivation" and fields["message"] == "HandoverRequest":
+        fields["trace"] = trace_activation(ie)
+    elif name in _X2_PLAIN:
+        fields[_X2_PLAIN[name]] = ie[0] if name == "FailureCellCRNTI" else ie
+    elif name == "RRCConnReestabIndicator":
+        fields["cause"] = f"rrc:{ie}"
+    elif name == "Re-establishmentCellECGI":
+        fields["target_cell" if fields["message"] == "RLFIndication" else "cell"] = cell(ie)
+    elif name == "SourceCellECGI":
+        fields["source_cell"] = cell(ie)
+    elif name in ("TargetCell-ID", "FailureCellECGI"):
         fields["target_cell"] = cell(ie)
     elif name == "UE-HistoryInformation":
         fields["source_cell"] = last_cell(ie)
@@ -180,6 +258,8 @@ def _x2ap_ie(fields, name, ie):
         fields["gummei"] = in_plmn(group, f"{number(group['mME-Group-ID'])}-{number(ie['mME-Code'])}")
     elif name == "UE-ContextInformation":
         fields.update(mme_ue_id=ie["mME-UE-S1AP-ID"], erabs=erabs(ie["e-RABs-ToBeSetup-List"]))
+        fields["mdt_allowed"] = "ManagementBasedMDTallowed" in extensions(ie)
+        fields["mdt_plmns"] = tuple(map(plmn, extensions(ie).get("MDTPLMNList", ())))
     elif name == "E-RABs-Admitted-List":
         fields["erabs"] = erabs(ie)
     elif name == "E-RABs-NotAdmitted-List":
