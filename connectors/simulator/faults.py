@@ -7,9 +7,9 @@ from itertools import pairwise
 from math import hypot, inf
 
 from connectors.simulator.areas import RADIUS, Area, AreaPlacer, area_of
-from connectors.simulator.network import SPACING, Network, coordinates, place
+from connectors.simulator.network import SPACING, Cell, Network, coordinates, place
 from connectors.simulator.population import HOME_PLMNS, Subscriber
-from connectors.simulator.radio import Radio
+from connectors.simulator.radio import Radio, level_of
 from connectors.simulator.scenario import AREA_FAULTS, RELATION_FAULTS, SECOND, Fault, FaultKind
 from pipeline.errors import UsageError
 
@@ -18,6 +18,7 @@ _HOLE_DEPTH_DB = 42
 #: A busy place is judged from this many subscribers, and from this many points of a route.
 _SAMPLE = 5000
 _WAYPOINTS = 12
+_DECISIVE_DB = 5
 
 
 def _turn(fault: Fault) -> tuple[bool, bool, bool]:
@@ -109,7 +110,7 @@ class Placer:
             if cells[fault.cell].site is cells[fault.target].site:
                 raise UsageError(f"{fault.kind} needs cells of two sites: S1 and X2 show no other handover")
             return fault
-        crossings = self._crossings
+        crossings = self._handovers if self._measured else self._crossings
         pairs = [
             (source, target)
             for source, target in crossings
@@ -131,6 +132,24 @@ class Placer:
                 if source.site is not target.site:
                     crossings[source.id, target.id] += round(mover.pace * 43_200 * SECOND)
         return crossings
+
+    @cached_property
+    def _handovers(self) -> Counter[tuple[str, str]]:
+        """Like `_crossings`, but only those that are decisive and away from the faults of areas."""
+        handovers: Counter[tuple[str, str]] = Counter()
+        for mover in (subscriber for subscriber in self._sample if subscriber.pace):
+            serving: Cell | None = None
+            for step in range(6 * _WAYPOINTS + 1):
+                x, y = mover.position(step / (3 * _WAYPOINTS) / mover.pace)
+                signals = self._radio.signals(x, y)
+                best, rsrp = signals[0]
+                if any(area.strength(x, y) for area in self._areas):
+                    serving = None
+                elif serving is None or rsrp - level_of(serving, signals) > _DECISIVE_DB:
+                    if serving and serving.site is not best.site:
+                        handovers[serving.id, best.id] += round(mover.pace * 43_200 * SECOND)
+                    serving = best
+        return handovers
 
 
 class Conditions:

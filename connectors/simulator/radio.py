@@ -34,6 +34,14 @@ def site_signals(site: Site, x: float, y: float) -> list[tuple[Cell, float]]:
     return signals
 
 
+def level_of(cell: Cell, signals: Signals) -> float:
+    """A cell that is not among the strongest is a little weaker than they are."""
+    for heard, rsrp in signals:
+        if heard is cell:
+            return rsrp
+    return signals[-1][1] - 3
+
+
 class Radio:
     def __init__(self, network: Network, gain_db: float = 0) -> None:
         self._gain_db = gain_db

@@ -5,7 +5,7 @@ from math import floor, hypot, log10
 
 from connectors.simulator.faults import Conditions
 from connectors.simulator.network import Cell, coordinates
-from connectors.simulator.radio import Signals
+from connectors.simulator.radio import Signals, level_of
 from connectors.simulator.scenario import FaultKind
 from pipeline.events import Location, Neighbour
 
@@ -32,14 +32,6 @@ def distort(signals: Signals, x: float, y: float, conditions: Conditions, cells:
             others = (signal for signal in signals if signal[0] is not far[0])
             signals = tuple(sorted((far, *others), key=lambda signal: -signal[1]))
     return signals
-
-
-def level_of(cell: Cell, signals: Signals) -> float:
-    """A cell that is not among the strongest is a little weaker than they are."""
-    for heard, rsrp in signals:
-        if heard is cell:
-            return rsrp
-    return signals[-1][1] - 3
 
 
 def headroom(rsrp: float, x: float, y: float, conditions: Conditions) -> float:

@@ -51,7 +51,7 @@ RELATION_FAULTS = (
 RADIO_FAULTS = (*AREA_FAULTS, *RELATION_FAULTS)
 
 #: The report intervals of TS 36.331 that the simulator offers.
-REPORT_INTERVALS_MS = (1024, 2048, 5120, 10240)
+REPORT_INTERVALS_MS = (640, 1024, 2048, 5120, 10240)
 
 #: The fields that say where each kind of fault is.
 PLACES: dict[FaultKind, tuple[str, ...]] = {

@@ -13,6 +13,7 @@ import typer
 
 from connectors.kafka.settings import KafkaSettings
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation, files
+from connectors.simulator.radio_files import RadioFormat, write_radio_files
 from connectors.simulator.scenario import PLACES, SECOND, parse_fault, parse_seconds, parse_start
 from connectors.simulator.wire.pcap import PcapEncoder
 from jobs.commands.kafka_options import MetricsOption, with_kafka
@@ -25,6 +26,10 @@ _PROGRESS_SECONDS = 5
 class OutputFormat(StrEnum):
     events = "events"
     pcap = "pcap"
+    trace = "trace"
+    vendor_trace = "vendor-trace"
+    mro = "mro"
+    drive_test = "drive-test"
 
 
 @with_kafka
@@ -36,7 +41,9 @@ def simulate(
     output_format: Annotated[
         OutputFormat | None,
         typer.Option(
-            "--format", help="JSON Lines or a capture. Default: pcap for a .pcap file, else events."
+            "--format",
+            help="JSON Lines, a capture, or with --radio a folder of files. "
+            "Default: pcap for a .pcap file, else events.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed and options give the same bytes.")] = Scenario.seed,
@@ -117,6 +124,9 @@ def simulate(
     if output == Path("-"):
         output = None
     pcap = output_format == OutputFormat.pcap if output_format else str(output).lower().endswith(".pcap")
+    radio_format = None if output_format in (None, OutputFormat.events, OutputFormat.pcap) else output_format
+    if radio_format and not (radio and output):
+        raise UsageError(f"--format {radio_format} needs --radio, and a folder as --output")
     if pcap and output is None and sys.stdout.isatty():
         raise UsageError("a capture is not for the terminal: give --output FILE, or a pipe")
     if truth is not None and scenario.duration is None:
@@ -136,6 +146,9 @@ def simulate(
 
         if not publish_live(simulation.batches(), kafka, speed, metrics):
             return
+    elif radio_format and output:
+        written = write_radio_files(simulation, RadioFormat(radio_format), output)
+        print(f"Wrote {len(written):,} file{'s' * (len(written) != 1)} to {output}.", file=sys.stderr)
     else:
         encode = PcapEncoder(simulation).encode if pcap else msgspec.json.Encoder().encode_lines
         with nullcontext(sys.stdout.buffer) if output is None else output.open("wb") as stream:

@@ -7,7 +7,7 @@ from connectors.simulator.flows import handover, mdt
 from connectors.simulator.flows.connection import UE_LOST, Connection, end_context
 from connectors.simulator.flows.uu import Uu
 from connectors.simulator.network import EARFCN, Cell
-from connectors.simulator.reception import level_of
+from connectors.simulator.radio import level_of
 from connectors.simulator.scenario import SECOND, FaultKind
 from connectors.simulator.world import Flow
 from pipeline.events import Report

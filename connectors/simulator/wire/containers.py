@@ -37,12 +37,15 @@ def handover_preparation(ue_id: int) -> bytes:
     return bits.put(0b100, 3).put((ue_id >> 16) % 504, 9).put(ue_id & 0xFFFF, 16).done()
 
 
-def handover_command(ue_id: int) -> bytes:
-    """HandoverCommand, around an RRCConnectionReconfiguration with mobility control and security."""
-    bits = Bits().put(4, 5).zeros(6).put(0b010010, 6)
-    bits.zeros(5).put(ue_id % 504, 9).put(5, 3).put(100 + ue_id % 60_000, 16)  # PCI, T304, C-RNTI
+def put_handover(bits: Bits, pci: int, c_rnti: int) -> Bits:
+    """The body of an RRCConnectionReconfiguration with mobility control and security."""
+    bits.zeros(4).put(0b010010, 6).zeros(5).put(pci, 9).put(5, 3).put(c_rnti, 16)  # T304 is between them
     bits.zeros(10).zeros(1).put(22, 10).zeros(21).zeros(1)  # common: PRACH, PUSCH, cyclic prefix
-    bits.zeros(4).put(1, 3)  # next hop chaining count
+    return bits.zeros(4).put(1, 3)  # next hop chaining count
+
+
+def handover_command(ue_id: int) -> bytes:
+    bits = put_handover(Bits().put(4, 5).zeros(2), ue_id % 504, 100 + ue_id % 60_000)
     return Bits().zeros(5).unaligned(sized(bits.done())).done()
 
 

@@ -28,6 +28,11 @@ def local_id(identity: str) -> int:
     return int(identity.rpartition("-")[2])
 
 
+def trace_id(reference: str, session: int) -> bytes:
+    """The E-UTRAN Trace ID."""
+    return PLMN_OCTETS + bytes.fromhex(reference.rpartition("-")[2]) + session.to_bytes(2)
+
+
 def put_cause(bits: Bits, cause: str, table: CauseTable) -> Bits:
     group, _, name = cause.partition(":")
     index, size, values = table[group]

@@ -10,7 +10,7 @@ from connectors.simulator.simulation import Simulation
 from connectors.simulator.wire.elements import noise
 from connectors.simulator.wire.s1ap import S1apEncoder
 from connectors.simulator.wire.x2ap import encode_x2ap
-from pipeline.events import Event, Signalling
+from pipeline.events import Event, Heartbeat, Signalling
 
 _FILE_HEADER = pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1)
 _PAYLOAD_PROTOCOLS = {"s1ap": 18, "x2ap": 27}
@@ -86,7 +86,10 @@ def _handshake(ts_us: int, client: _End, server: _End) -> bytes:
 
 
 class PcapEncoder:
-    """Turns the events of one simulation, in order, into the bytes of a capture file."""
+    """Turns the events of one simulation, in order, into the bytes of a capture file.
+
+    A tap on S1 and X2 sees neither RRC nor measurements.
+    """
 
     def __init__(self, simulation: Simulation) -> None:
         self._s1ap = S1apEncoder(simulation.network, simulation.scenario.ciphered)
@@ -99,9 +102,10 @@ class PcapEncoder:
     def encode(self, events: Iterable[Event]) -> bytes:
         packets, self._header = [self._header], b""
         for event in events:
-            packets.append(
-                self._message(event) if isinstance(event, Signalling) else self._heartbeat(event.ts_us)
-            )
+            if isinstance(event, Heartbeat):
+                packets.append(self._heartbeat(event.ts_us))
+            elif isinstance(event, Signalling) and event.protocol in _PAYLOAD_PROTOCOLS:
+                packets.append(self._message(event))
         return b"".join(packets)
 
     def _end(self, link: str, endpoint: str) -> _End:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from connectors.simulator.network import MME_GROUP, Network, Site
-from connectors.simulator.wire import containers, elements
+from connectors.simulator.wire import containers, elements, trace
 from connectors.simulator.wire.elements import GATEWAY, PLMN_OCTETS, erab_item, local_id, noise, put_qos
 from connectors.simulator.wire.nas import encode_nas
 from connectors.simulator.wire.per import (
@@ -171,6 +171,11 @@ def _status_transfer(message: _Message) -> bytes:
     return b"\0" + ie_list(89, IGNORE, [item])
 
 
+def _trace_id(message: _Message) -> bytes | None:
+    job = message.event.trace
+    return elements.trace_id(job.reference, job.session or 0) if job else None
+
+
 _BIT_RATES = elements.put_bit_rates(Bits()).done()
 _ALGORITHMS = elements.put_algorithms(Bits()).done()
 
@@ -185,6 +190,7 @@ _IES: dict[str, tuple[int, _Value]] = {
     "admitted": (18, _erab_list(20, IGNORE, lambda m, erab: m.put_tunnel(erab_item(6, erab), erab))),
     "to-switch": (22, _erab_list(23, REJECT, _tunnel_item)),
     "context-to-set-up": (24, _erab_list(52, REJECT, _context_setup_item)),
+    "trace": (25, lambda m: trace.activation(m.event.trace, over_x2=False) if m.event.trace else None),
     "nas": (26, lambda m: m.nas() if m.event.nas else None),
     "set-up": (28, _erab_list(39, IGNORE, _tunnel_item)),
     "not-set-up": (29, _erab_list(35, IGNORE, _cause_item, failed=True)),
@@ -215,6 +221,7 @@ _IES: dict[str, tuple[int, _Value]] = {
     "capability": (74, lambda _: sized(containers.RADIO_CAPABILITY)),
     "stored-capability": (74, lambda m: None if m.event.nas else sized(containers.RADIO_CAPABILITY)),
     "paging-index": (80, lambda m: (local_id(m.event.s_tmsi) % 1024 << 6).to_bytes(2)),
+    "trace-id": (86, _trace_id),
     "capacity": (87, lambda _: b"\xff"),
     "source-mme-id": (88, lambda m: _ue_id(m.event.source_mme_ue_id or 0)),
     "status": (90, _status_transfer),
@@ -226,9 +233,11 @@ _IES: dict[str, tuple[int, _Value]] = {
     "algorithms": (107, lambda _: _ALGORITHMS),
     "domain": (109, lambda _: b"\0"),
     "target-container": (123, _target_container),
+    "collector": (131, lambda _: trace.put_collection_entity(Bits()).done()),
     "establishment": (134, lambda m: bytes([_ESTABLISHMENT_CAUSES[m.event.establishment_cause] << 4])),
     "nas-security": (135, lambda m: b"\x01\x01" if m.event.handover_type == "ltetoutran" else None),
     "paging-drx": (137, lambda _: b"\x40"),
+    "consent": (165, lambda m: trace.ALLOWED if m.event.mdt_allowed else None),
 }
 
 #: The kind of PDU, the procedure code and criticality, and the IEs. `!` marks the criticality "reject".
@@ -251,7 +260,7 @@ _MESSAGES = {
         1,
         REJECT,
         "!mme-id !handover-type cause !bit-rates !to-hand-over "
-        "!source-container !algorithms !security-context",
+        "!source-container !algorithms trace !security-context consent",
     ),
     "HandoverRequestAcknowledge": (SUCCESSFUL, 1, REJECT, "mme-id enb-id admitted !target-container"),
     "HandoverFailure": (UNSUCCESSFUL, 1, REJECT, "mme-id cause"),
@@ -271,7 +280,7 @@ _MESSAGES = {
         INITIATING,
         9,
         REJECT,
-        "!mme-id !enb-id !bit-rates !context-to-set-up !algorithms !key stored-capability",
+        "!mme-id !enb-id !bit-rates !context-to-set-up !algorithms !key trace stored-capability consent",
     ),
     "InitialContextSetupResponse": (SUCCESSFUL, 9, REJECT, "mme-id enb-id context-set-up context-not-set-up"),
     "InitialContextSetupFailure": (UNSUCCESSFUL, 9, REJECT, "mme-id enb-id cause"),
@@ -293,6 +302,7 @@ _MESSAGES = {
     "MMEStatusTransfer": (INITIATING, 25, IGNORE, "!mme-id !enb-id !status"),
     "ENBConfigurationUpdate": (INITIATING, 29, REJECT, "paging-drx"),
     "ENBConfigurationUpdateAcknowledge": (SUCCESSFUL, 29, REJECT, ""),
+    "CellTrafficTrace": (INITIATING, 42, IGNORE, "!mme-id !enb-id trace-id cgi collector"),
 }
 
 

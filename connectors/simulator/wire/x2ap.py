@@ -1,7 +1,7 @@
 """X2AP PDUs (TS 36.423, 9.1)."""
 
 from connectors.simulator.network import EARFCN, MME_GROUP, Site
-from connectors.simulator.wire import containers, elements
+from connectors.simulator.wire import containers, elements, trace
 from connectors.simulator.wire.elements import GATEWAY, PLMN_OCTETS, erab_item
 from connectors.simulator.wire.per import (
     IGNORE,
@@ -47,13 +47,14 @@ def _setup(site: Site) -> list[bytes]:
 
 def _ue_context(event: Signalling) -> bytes:
     ue_id = event.mme_ue_id or 0
-    bits = elements.put_algorithms(Bits().zeros(5).wide(ue_id, 2))
+    bits = elements.put_algorithms(Bits().put(bool(event.mdt_allowed), 5).wide(ue_id, 2))
     elements.put_bit_rates(bits.zeros(2).aligned(elements.noise(event.ts_us, 32)).put(1, 3))
     items = [
         elements.put_tunnel(elements.put_qos(erab_item(3, erab), erab).zeros(2), GATEWAY, ue_id, erab).done()
         for erab in event.erabs
     ]
-    return bits.aligned(ie_list(4, IGNORE, items) + sized(containers.handover_preparation(ue_id))).done()
+    bits.aligned(ie_list(4, IGNORE, items) + sized(containers.handover_preparation(ue_id)))
+    return bits.done() + (trace.extension(74, trace.ALLOWED) if event.mdt_allowed else b"")
 
 
 def _cause(event: Signalling) -> bytes:
@@ -79,6 +80,8 @@ def encode_x2ap(event: Signalling, sender: Site) -> bytes:
                 ie(14, REJECT, _ue_context(event)),
                 ie(15, IGNORE, elements.put_history(Bits(), event.source_cell, 1 + old_id % 60).done()),
             ]
+            if event.trace:
+                ies.append(ie(13, IGNORE, trace.activation(event.trace, over_x2=True)))
             return pdu(INITIATING, 0, REJECT, ies)
         case "HandoverRequestAcknowledge":
             admitted = ie_list(0, IGNORE, [erab_item(4, erab).done() for erab in event.erabs])
@@ -96,4 +99,16 @@ def encode_x2ap(event: Signalling, sender: Site) -> bytes:
             )
         case "UEContextRelease":
             return pdu(INITIATING, 5, IGNORE, [ie(10, REJECT, old), ie(9, REJECT, new)])
+        case "RLFIndication":
+            ies = [
+                ie(48, IGNORE, (event.pci or 0).to_bytes(3)),
+                ie(49, IGNORE, elements.cell_identity(event.target_cell)),
+                ie(50, IGNORE, (event.c_rnti or 0).to_bytes(2)),
+            ]
+            return pdu(INITIATING, 13, IGNORE, ies)
+        case "HandoverReport":
+            ies = [ie(54, IGNORE, b"\x00" if event.kind == "hoTooEarly" else b"\x40"), _cause(event)]
+            cells = {52: event.source_cell, 53: event.target_cell, 49: event.cell}
+            ies += [ie(key, IGNORE, elements.cell_identity(cell)) for key, cell in cells.items() if cell]
+            return pdu(INITIATING, 14, IGNORE, ies)
     raise ValueError(f"no encoding for X2AP {event.message}")
