@@ -36,7 +36,7 @@ def _field_table(definitions: Schema, name: str) -> str:
     for field, schema in definition["properties"].items():
         shared = "ts_us" in definition["properties"] and field in _COMMON
         if field != "type" and shared == (name == "Event"):
-            value = schema.get("anyOf", [schema])[0]
+            value = next(each for each in schema.get("anyOf", [schema]) if each.get("type") != "null")
             kind = _kind(value) + (", **required**" if field in definition["required"] else "")
             if default := schema.get("default"):
                 kind += f", default `{default}`"
@@ -47,9 +47,11 @@ def _field_table(definitions: Schema, name: str) -> str:
 def _kind(schema: Schema) -> str:
     if "enum" in schema:
         return " or ".join(f"`{value}`" for value in schema["enum"] if value != "")
+    if "$ref" in schema:
+        name = schema["$ref"].rpartition("/")[2]
+        return f"[{name}](#{name.lower()})"
     if schema["type"] == "array":
-        item = schema["items"]["$ref"].rpartition("/")[2]
-        return f"list of [{item}](#{item.lower()})"
+        return f"list of {_kind(schema['items'])}"
     if "maximum" in schema:
         highest = schema["maximum"]
         if highest > 2**20 and (highest + 1).bit_count() == 1:

@@ -20,7 +20,8 @@ SHOWN_KPIS = [kpi for kpi in KPIS if kpi.family != "book"]
 class Figures:
     #: Messages, orphans, unknown outcomes and so on, by their name in `data_quality`.
     quality: dict[str, int]
-    samples: int
+    #: Source, count, how many have a location, and the median RSRP.
+    samples: list[tuple[Any, ...]]
     cells: int
     subscribers: int
     #: Numerator and denominator by KPI.
@@ -45,9 +46,8 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
         union = " UNION ALL ".join(select(f"DISTINCT {column}", table) for table in places)
         return f"(SELECT uniqExact({column}) FROM ({union}) WHERE {column} != '')"
 
-    ((samples, cells, subscribers),) = store.query(
-        f"SELECT ({select('count()', tables.SAMPLES)}), "
-        f"{distinct('cell', tables.MESSAGES, tables.KPIS_DAILY, tables.SAMPLES)}, "
+    ((cells, subscribers),) = store.query(
+        f"SELECT {distinct('cell', tables.MESSAGES, tables.KPIS_DAILY, tables.SAMPLES)}, "
         f"{distinct('subscriber', tables.MESSAGES, tables.PROCEDURES)}"
     )
     kpis = store.query(select("kpi, sum(numerator), sum(denominator)", tables.KPIS_DAILY, "GROUP BY kpi"))
@@ -63,7 +63,13 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
     )
     return Figures(
         quality=dict(store.query(select("name, sum(count)", tables.QUALITY, "GROUP BY name"))),
-        samples=samples,
+        samples=store.query(
+            select(
+                "source, count(), count(latitude), quantileExactLow(0.5)(rsrp_dbm)",
+                tables.SAMPLES,
+                "GROUP BY source ORDER BY count() DESC, source",
+            )
+        ),
         cells=cells,
         subscribers=subscribers,
         kpis={name: (numerator, denominator) for name, numerator, denominator in kpis},

@@ -10,6 +10,7 @@ from jobs.run.figures import SHOWN_KPIS, Figures, gather
 from jobs.run.layout import table
 from jobs.run.outcome import Outcome
 from pipeline.catalogue import DELAYS
+from pipeline.mdt.privacy import NO_CONSENT, WRONG_PLMN
 
 _CAUSE_WIDTH = 44
 
@@ -25,6 +26,7 @@ def summarise(store: Store, outcome: Outcome, width: int = 80) -> str:
         alert_table(store, loads, width),
         _kpis(figures, width),
         _delays(figures, width),
+        _samples(figures, width),
         _worst_cells(figures, width),
         _causes(figures, width),
     ]
@@ -52,9 +54,10 @@ def _period(loads: list[Load]) -> str:
 
 
 def _overview(outcome: Outcome, loads: list[Load], figures: Figures) -> list[str]:
-    read = _counted(figures.quality.get("messages", 0), "message")
-    if figures.samples:
-        read += f" and {_counted(figures.samples, 'measurement')}"
+    messages, samples = figures.quality.get("messages", 0), sum(row[1] for row in figures.samples)
+    read = _counted(messages, "message")
+    if samples:
+        read = f"{f'{read} and ' if messages else ''}{_counted(samples, 'measurement')}"
     counts = {
         "cell": figures.cells,
         "subscriber": figures.subscribers,
@@ -62,6 +65,8 @@ def _overview(outcome: Outcome, loads: list[Load], figures: Figures) -> list[str
         "orphan": figures.quality.get("orphans", 0),
         "unknown outcome": figures.quality.get("unknown_outcomes", 0),
     }
+    if samples and not messages:
+        counts = {noun: counts[noun] for noun in ("cell", "reject")}
     lines = [
         f"Read {_counted(outcome.files, 'input')}: {read}, {_period(loads)}",
         ", ".join(_counted(number, noun) for noun, number in counts.items()),
@@ -117,6 +122,20 @@ def _delays(figures: Figures, width: int) -> list[str]:
             count, median, p95 = measured
             rows.append((delay.title, f"{median:,.1f}", f"{p95:,.1f}", f"{count:,}"))
     return table(("Delay", "Median ms", "p95 ms", "Measured"), rows, "<>>>", 0, width) if rows else []
+
+
+def _samples(figures: Figures, width: int) -> list[str]:
+    rows = [
+        (source, f"{count:,}", f"{located:,}", "-" if rsrp is None else f"{rsrp:g} dBm")
+        for source, count, located, rsrp in figures.samples
+    ]
+    lines = (
+        table(("Measurements", "Samples", "Located", "Median RSRP"), rows, "<>>>", 0, width) if rows else []
+    )
+    for name, reason in ((NO_CONSENT, "the user has not consented"), (WRONG_PLMN, "the PLMN does not match")):
+        if withheld := figures.quality.get(name):
+            lines += textwrap.wrap(f"{_counted(withheld, 'report')} withheld: {reason}.", width)
+    return lines
 
 
 def _worst_cells(figures: Figures, width: int) -> list[str]:
