@@ -25,6 +25,8 @@ COMMANDS: list[str] = [
     "sql",
     "trace",
     "export",
+    "mdt",
+    "forget",
     "grafana",
 ]
 

@@ -1,15 +1,17 @@
-"""From TOML text to a `Document`, with errors that name the key and the cause."""
+"""From TOML text to a struct, with errors that name the key and the cause."""
 
 import re
 import tomllib
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from connectors.config.sections import Document
+
+_T = TypeVar("_T")
 
 _TYPE_WORDS = {
     "str": "text in quotes",
@@ -37,16 +39,16 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"; choose from {', '.join(by_lower_case.values())}" if len(by_lower_case) <= 12 else ""
 
 
-def parse_document(text: str) -> Document:
+def parse_document(text: str, kind: type[_T]) -> _T:
     try:
         tables = tomllib.loads(text)
     except ValueError as error:
         raise BadKey("not valid TOML", f"{error}{_syntax_hint(text, str(error))}") from None
     except RecursionError:
         raise BadKey("not valid TOML", "it is nested too deeply") from None
-    _check(tables, inspect.type_info(Document), "")
+    _check(tables, inspect.type_info(kind), "")
     try:
-        return msgspec.convert(tables, Document)
+        return msgspec.convert(tables, kind)
     except msgspec.ValidationError as error:
         cause, _, path = str(error).partition(" - at `$.")
         key = re.sub(r"\[([0-9]+)\]", lambda index: f"[{int(index[1]) + 1}]", path.rstrip("`"))
@@ -88,6 +90,8 @@ def _check(value: Any, expected: inspect.Type, key: str) -> None:
             raise BadKey(key, f"begin each entry with [[{key}]], in double brackets")
         for number, item in enumerate(value if isinstance(value, list) else [], 1):
             _check(item, expected.item_type, f"{key}[{number}]")
+    elif isinstance(expected, inspect.UnionType) and isinstance(expected.types[0], inspect.LiteralType):
+        _check(value, expected.types[0], key)
     elif isinstance(expected, inspect.LiteralType) and value not in expected.values:
         raise BadKey(key, f"unknown value{suggestion(str(value), map(str, expected.values))}")
 

@@ -53,7 +53,7 @@ def load_config(path: Path | None = None) -> Config:
     text, warnings = read_text(path, limit=_MAX_FILE_BYTES)
     loader = _Loader(path, warnings)
     try:
-        return loader.load(parse_document(text))
+        return loader.load(parse_document(text, Document))
     except BadKey as error:
         raise UsageError(f"{path}: {error}") from None
 

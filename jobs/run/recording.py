@@ -26,6 +26,11 @@ from pipeline.settings import Settings
 CLEAR = "clear"
 
 
+def key_check(key: bytes) -> str:
+    """Tells keys apart without giving one away."""
+    return hmac.digest(key, b"key check", "sha256")[:8].hex()
+
+
 @dataclass
 class Context:
     """What the recordings of a run share."""
@@ -43,7 +48,7 @@ class Context:
     @cached_property
     def identity(self) -> str:
         """Equal for two runs that give a subscriber the same name."""
-        return CLEAR if self.settings.imsi == CLEAR else self._digest(b"key check")
+        return CLEAR if self.settings.imsi == CLEAR else key_check(self.key)
 
     @cached_property
     def settings_digest(self) -> str:

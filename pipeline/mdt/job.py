@@ -82,7 +82,9 @@ def _parameter(
     if value is None or value == []:
         if needed_for:
             yield Finding(name, clause, f"is missing, and is mandatory for {needed_for}")
-    elif allowed is not None and any(one not in allowed for one in (value if isinstance(value, list) else [value])):
+    elif allowed is not None and any(
+        one not in allowed for one in (value if isinstance(value, list) else [value])
+    ):
         if isinstance(allowed, range):
             yield Finding(name, clause, f"must be between {allowed[0]} and {allowed[-1]}")
         else:
@@ -137,8 +139,12 @@ def _area_scope(job: Job) -> Findings:
 def _area(name: str, number: int, area: int | str, trace_plmn: str) -> Findings:
     form, highest = _AREAS[name]
     optional = "?" if name == "tracking_areas" else ""
-    match = re.fullmatch(f"(?:([0-9]{{3}}-[0-9]{{2,3}})-){optional}" + "-".join(["([0-9]{1,10})"] * len(highest)), str(area))
-    if match is None or any(int(value) > most for value, most in zip(match.groups()[1:], highest, strict=True)):
+    match = re.fullmatch(
+        f"(?:([0-9]{{3}}-[0-9]{{2,3}})-){optional}" + "-".join(["([0-9]{1,10})"] * len(highest)), str(area)
+    )
+    if match is None or any(
+        int(value) > most for value, most in zip(match.groups()[1:], highest, strict=True)
+    ):
         yield Finding(name, "5.10.2", f"entry {number} must be {form}, in decimal and within its range")
     elif match[1] and trace_plmn and match[1] != trace_plmn:
         text = f"entry {number} is in the PLMN {match[1]}, but the trace reference is in {trace_plmn}"
@@ -147,7 +153,9 @@ def _area(name: str, number: int, area: int | str, trace_plmn: str) -> Findings:
 
 def _immediate(job: Job) -> Findings:
     immediate = job.job_type in ("immediate", "immediate_and_trace")
-    yield from _parameter(job, "measurements", "5.10.3", _when(immediate, "immediate MDT"), _MEASUREMENTS[job.rat])
+    yield from _parameter(
+        job, "measurements", "5.10.3", _when(immediate, "immediate MDT"), _MEASUREMENTS[job.rat]
+    )
     events = _EVENTS[job.rat]
     by_ue = [name for name in job.measurements or () if immediate and name in events]
     reported = _when(by_ue, "a measurement that the UE reports")
@@ -157,7 +165,9 @@ def _immediate(job: Job) -> Findings:
         yield Finding("triggers", "5.10.4", "cannot be both periodical and event-based")
     for measurement, event in events.items():
         if event in triggers and measurement not in by_ue:
-            yield Finding("triggers", "5.10.3", f"has event {event}, which needs the measurement {measurement}")
+            yield Finding(
+                "triggers", "5.10.3", f"has event {event}, which needs the measurement {measurement}"
+            )
 
     periodical = _when("periodical" in triggers, "periodical reporting")
     yield from _parameter(job, "report_interval_ms", "5.10.5", periodical, _REPORT_INTERVALS_MS[job.rat])
@@ -167,7 +177,9 @@ def _immediate(job: Job) -> Findings:
     yield from _parameter(job, "measurement_quantity", "5.10.15", event_1f)
     thresholds = _1F_THRESHOLDS.get(job.measurement_quantity or "", range(-120, 166))
     yield from _parameter(job, "event_1f_threshold", "5.10.13", event_1f, thresholds)
-    yield from _parameter(job, "event_1i_threshold", "5.10.14", _when("1I" in triggers, "event 1I"), range(-120, -24))
+    yield from _parameter(
+        job, "event_1i_threshold", "5.10.14", _when("1I" in triggers, "event 1I"), range(-120, -24)
+    )
 
 
 def _event_a2(job: Job, triggered: bool) -> Findings:
@@ -175,7 +187,9 @@ def _event_a2(job: Job, triggered: bool) -> Findings:
     has_rsrp, has_rsrq = job.rsrp_threshold is not None, job.rsrq_threshold is not None
     rsrp = _when(triggered and (has_rsrp or not has_rsrq), "event A2, unless rsrq_threshold is given")
     yield from _parameter(job, "rsrp_threshold", "5.10.7", rsrp, range(98))
-    yield from _parameter(job, "rsrq_threshold", "5.10.7a", _when(triggered and has_rsrq, "event A2"), range(35))
+    yield from _parameter(
+        job, "rsrq_threshold", "5.10.7a", _when(triggered and has_rsrq, "event A2"), range(35)
+    )
 
 
 def _logged(job: Job) -> Findings:

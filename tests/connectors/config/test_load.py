@@ -6,6 +6,7 @@ from msgspec import structs
 
 from connectors.config import CellInfo, Retention, load_config
 from connectors.config.document import parse_document
+from connectors.config.sections import Document
 from pipeline.errors import UsageError
 from pipeline.settings import NORMAL_RELEASE_CAUSES, Limits, Settings, Timers
 from tests.needs import ROOT
@@ -113,7 +114,7 @@ def test_the_manual_agrees_with_the_code():
     snippets = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert {section for snippet in snippets for section in tomllib.loads(snippet)} >= {"groups", "timers"}
     for snippet in snippets:
-        parse_document(snippet)
+        parse_document(snippet, Document)
     for defaults in (Timers(), Limits(), Retention()):
         for name, value in structs.asdict(defaults).items():
             assert value == {} or f"| `{name}` | {value} |" in page
