@@ -31,6 +31,7 @@ live: $(BIN)/python
 
 docs: setup
 	$(BIN)/python -m jobs.docs
+	$(BIN)/cellwatch grafana write deploy/grafana
 
 lint: setup
 	$(BIN)/ruff check .

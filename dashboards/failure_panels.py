@@ -115,7 +115,7 @@ def affected_count(where: str, width: int) -> Panel:
     return Panel(
         name="affected",
         title="Subscribers affected",
-        help=f"Those with at least one failure. A failure whose IMSI was never seen has no subscriber. {_KEPT}",
+        help=f"Those with at least one failure. A failure without an IMSI has no subscriber. {_KEPT}",
         kind="stat",
         sql=f"""{with_range(None)}
 SELECT uniqExactIf(subscriber, subscriber != '') AS subscribers,

@@ -30,12 +30,12 @@ def _worst_stretch(source: str) -> str:
 
 def _onsets() -> str:
     """A short fault hardly moves the ratio of a long range, so the search is made twice."""
-    counters = sources.cell_kpis("(kpi, cell) IN (SELECT kpi, cell FROM worst)", timed=True)
+    counters = sources.cell_kpis("1", timed=True)
     whole = f"""SELECT cell, kpi, usual[kpi] AS normal, arraySort(groupArray((at, bad, total))) AS periods,
         periods AS stretch
     FROM (
         SELECT cell, kpi, at, {failed("sum(numerator)", "sum(denominator)")} AS bad, sum(denominator) AS total
-        FROM {counters} GROUP BY cell, kpi, at
+        FROM {counters} WHERE (kpi, cell) IN (SELECT kpi, cell FROM worst) GROUP BY cell, kpi, at
     ) GROUP BY cell, kpi"""
     return f"""SELECT cell, kpi,
         arrayFilter(p -> p.2 > 0, if(empty(stretch), periods, stretch)).1 AS times FROM (
@@ -71,7 +71,7 @@ LEFT JOIN (
     {_onsets()}
 ) AS onsets ON onsets.cell = worst.cell AND onsets.kpi = worst.kpi
 LEFT JOIN (
-    {terms.leading_causes("cell", sources.cell_causes("cell IN (SELECT cell FROM worst)"))}
+    {terms.leading_causes("cell", f"{sources.cell_causes('1')} WHERE cell IN (SELECT cell FROM worst)")}
 ) AS reasons ON reasons.cell = worst.cell AND reasons.procedure = worst.procedure
 {terms.join_names("worst.cell")}
 ORDER BY score DESC, cell"""

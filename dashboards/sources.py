@@ -66,7 +66,7 @@ EVERY_STEP = f"WITH FILL FROM {step_of('range_start')} TO range_end STEP step"
 def _whole_hours(hourly: Table, columns: str, where: str, timed: bool) -> str:
     return (
         f"SELECT hour AS at, {columns} FROM {hourly.name}\n"
-        f"    WHERE {where} AND hour >= range_start AND hour <= range_end - 3600"
+        f"    WHERE {where} AND hour >= range_start AND hour + 3600 <= range_end"
         f"{' AND step >= 3600' if timed else ''}"
     )
 
@@ -77,7 +77,7 @@ def _ends(fine: str, time: str, columns: str, where: str, timed: bool) -> str:
     return (
         f"SELECT toStartOfMinute({time}) AS at, {columns} FROM {fine}\n"
         f"    WHERE {where} AND {in_range(time)} AND {hour} < range_end\n"
-        f"    AND ({hour} < range_start OR {hour} > range_end - 3600{' OR step < 3600' if timed else ''})"
+        f"    AND ({hour} < range_start OR {hour} + 3600 > range_end{' OR step < 3600' if timed else ''})"
     )
 
 

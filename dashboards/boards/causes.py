@@ -24,11 +24,12 @@ def _cells() -> Panel:
     return Panel(
         name="cells",
         title="Cells with the most failures",
-        help="By number of failures with the chosen causes. Share is of the procedure's attempts in the cell.",
+        help="By number of failures with the chosen causes. Share is of the procedure's attempts there.",
         kind="table",
         sql=f"""{with_range()},
     (SELECT groupArray((cell, procedure, number)) FROM (
-        SELECT cell, procedure, sum(failures) AS number FROM {sources.cell_causes(f"{_CHOSEN} AND cell != ''")}
+        SELECT cell, procedure, sum(failures) AS number
+        FROM {sources.cell_causes(f"{_CHOSEN} AND cell != ''")}
         GROUP BY cell, procedure ORDER BY number DESC, cell, procedure LIMIT 20
     )) AS ranked,
     most AS (
@@ -36,7 +37,8 @@ def _cells() -> Panel:
         FROM (SELECT arrayJoin(ranked) AS r)
     )
 SELECT most.cell AS cell, most.kpi AS kpi, {terms.cell_label("most.cell")} AS label,
-    {terms.procedure_title("procedure")} AS title, failed, {terms.ratio("failed", "attempts")} AS share, attempts
+    {terms.procedure_title("procedure")} AS title, failed, {terms.ratio("failed", "attempts")} AS share,
+    attempts
 FROM most
 LEFT JOIN (SELECT cell, kpi, sum(denominator) AS attempts FROM {counters} GROUP BY cell, kpi) AS totals
     ON totals.cell = most.cell AND totals.kpi = most.kpi

@@ -40,8 +40,8 @@ _INVENTORY = Panel(
     title="Inventory",
     help="What the cell inventory says of the chosen cells, and the last minute in which each had traffic.",
     kind="table",
-    sql=f"""SELECT cell, name, site, toString(tac) AS area, toString(pci) AS code, toString(earfcn) AS carrier,
-    azimuth, last
+    sql=f"""SELECT cell, name, site, toString(tac) AS area, toString(pci) AS code,
+    toString(earfcn) AS carrier, azimuth, last
 FROM (SELECT * FROM cells WHERE cell IN ($cell)) AS chosen
 LEFT JOIN (
     SELECT cell, maxOrNull(toDateTime(last_minute, 'UTC')) AS last FROM {tables.ACTIVE_CELLS.name}

@@ -37,7 +37,7 @@ _SOURCES = Panel(
     name="sources",
     title="Sources",
     help="Each probe or capture heard from before the end of the range, the longest silent first. Behind is "
-    "the time from its last minute to the last minute of any source. Evicted counts state dropped at a limit.",
+    "the time from its last minute to the last minute of any source. Evicted is state dropped at a limit.",
     kind="table",
     sql=f"""{with_range(None)}
 SELECT source, last, toInt64(max(last) OVER () - last) AS behind, messages, procedures, attributed, unknown,
@@ -47,7 +47,8 @@ FROM (
 ) AS heard
 LEFT JOIN (
     SELECT source, {_total("messages")} AS messages, {_total("procedures")} AS procedures,
-        {_share("attributed", _PROCEDURES)} AS attributed, {_share("unknown_outcomes", _PROCEDURES)} AS unknown,
+        {_share("attributed", _PROCEDURES)} AS attributed,
+        {_share("unknown_outcomes", _PROCEDURES)} AS unknown,
         {_total("orphans")} AS orphans, {_total("evicted")} AS evicted
     FROM {_QUALITY} GROUP BY source
 ) AS counts USING source
@@ -104,7 +105,8 @@ _QUIET_CELLS = Panel(
     "and then cells of the inventory that never had one.",
     kind="table",
     sql=f"""WITH active AS (
-    SELECT cell, maxOrNull(toDateTime(last_minute, 'UTC')) AS last FROM {tables.ACTIVE_CELLS.name} GROUP BY cell
+    SELECT cell, maxOrNull(toDateTime(last_minute, 'UTC')) AS last
+    FROM {tables.ACTIVE_CELLS.name} GROUP BY cell
 )
 SELECT cell, {terms.cell_label("cell", "cells")} AS label, site, last
 FROM cells LEFT JOIN active USING cell
@@ -127,7 +129,8 @@ _REJECTS = Panel(
     "The view `rejects` has every place.",
     kind="table",
     sql=f"""SELECT input, reason, count() AS number, min(place) AS example, max(loaded_at) AS loaded
-FROM {tables.REJECTS.name} GROUP BY input, reason ORDER BY loaded DESC, number DESC, input, reason LIMIT 100""",
+FROM {tables.REJECTS.name} GROUP BY input, reason
+ORDER BY loaded DESC, number DESC, input, reason LIMIT 100""",
     columns=(
         Column("input", "Input"),
         Column("reason", "Reason"),
