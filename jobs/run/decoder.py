@@ -147,7 +147,7 @@ class Decoder:
         self._link.send(wire.FileStart(source.name))
         while True:
             self._read_file(source, reader)
-            following = next_file(remaining, source.format, reader.marks(), reader.last_ts_us())
+            following = next_file(remaining, source.format, reader.marks(), reader.last_ts_us(), source.name)
             if following is None or self._link.stopped or self._resumption(following):
                 break
             remaining.remove(following)
