@@ -131,6 +131,8 @@ class LocalFlink:
             "heartbeat.timeout": "120 s",
             "pekko.ask.timeout": "60 s",
             "cluster.registration.error-delay": "500 ms",
+            # Wait for a task manager that is on its way back, instead of failing the job again and again.
+            "resourcemanager.standalone.start-up-time": "30 d",
             "metrics.fetcher.update-interval": "2 s",
             "taskmanager.numberOfTaskSlots": self._slots,
             # Flink's start scripts work these out with a JVM of their own.

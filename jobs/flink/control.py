@@ -68,17 +68,25 @@ def latest_snapshot(folder: Path) -> Path | None:
 
 
 def _recovery(name: str, launch: Launch) -> dict[str, str]:
-    if launch.resume_from:
-        return {"execution.state-recovery.path": _uri(launch.resume_from)}
-    folder = _uri(launch.checkpoints)
-    latest = launch.checkpoints and folder.startswith("file:") and latest_snapshot(Path(folder[5:], name))
-    if not latest:
+    folder = _local(launch.checkpoints) if launch.checkpoints else None
+    snapshot = launch.resume_from or str((folder and latest_snapshot(folder / name)) or "")
+    if not snapshot:
         say(f"{name} starts with no state, where its consumer group left off")
         return {}
-    say(f"{name} resumes from {latest}")
-    # Flink deletes what it has claimed once there is a newer checkpoint. A savepoint is the user's to keep.
-    claim = "NO_CLAIM" if latest.name.startswith("savepoint-") else "CLAIM"
-    return {"execution.state-recovery.path": _uri(str(latest)), "execution.state-recovery.claim-mode": claim}
+    say(f"{name} resumes from {snapshot}")
+    # Flink deletes what it has claimed once there is a newer checkpoint. Left in the job's folder, an
+    # outdated snapshot could be resumed from again, which would double rows.
+    path = _local(snapshot)
+    is_own = folder and path and path.is_relative_to(folder / name)
+    return {
+        "execution.state-recovery.path": _uri(snapshot),
+        "execution.state-recovery.claim-mode": "CLAIM" if is_own else "NO_CLAIM",
+    }
+
+
+def _local(place: str) -> Path | None:
+    scheme, _, path = _uri(place).partition(":")
+    return Path("/", path.lstrip("/")) if scheme == "file" else None
 
 
 def _uri(place: str) -> str:

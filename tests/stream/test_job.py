@@ -1,0 +1,234 @@
+"""The KPI job on real Kafka and Flink. A job takes long to start, so each test asks much of one."""
+
+import os
+import signal
+from dataclasses import replace
+
+import msgspec
+import pytest
+import trustme
+from confluent_kafka import KafkaException
+
+from connectors.kafka.publisher import Publisher
+from connectors.runtime.broker import LocalBroker
+from connectors.simulator import Fault, FaultKind, Scenario, Simulation
+from pipeline.events import Measurement, Neighbour
+from tests import needs
+from tests.brokers import eventually
+from tests.connectors.kafka.test_security import identity
+from tests.pipeline.flows import ALICE, START, Tap
+from tests.stores import cellwatch
+from tests.stream.harness import PATIENCE, Job, run_on_files, send, singly
+from tests.topics import flags, records_in, service
+
+pytestmark = pytest.mark.stream
+
+
+def network(seed, duration=240):
+    faults = (Fault(FaultKind.CONGESTED_CELL), Fault(FaultKind.BROKEN_NEIGHBOUR))
+    return list(Simulation(Scenario(seed, sites=6, duration=duration, faults=faults, background=5)).events())
+
+
+def write_events(path, events):
+    path.write_bytes(msgspec.json.Encoder().encode_lines(events))
+    return path
+
+
+def assert_same(stored, expected):
+    for view, rows in expected.items():
+        assert len(rows) > 10, view
+        assert (view, len(stored[view])) == (view, len(rows))
+        assert [(ours, theirs) for ours, theirs in zip(stored[view], rows, strict=True) if ours != theirs][
+            :3
+        ] == []
+
+
+def test_captures_and_a_simulated_network_give_the_rows_of_run(job, tmp_path):
+    captures = sorted(needs.shared("captures").glob("*.pcap*"))
+    simulated = write_events(tmp_path / "simulated.jsonl", network(1))
+    third_party = network(2, duration=60)
+    job.submit("--parallelism", 2)
+
+    cellwatch("probe", *captures, simulated, *flags(job.kafka), "--state", tmp_path / "probe")
+    send(job.kafka, singly(third_party))
+    inputs = [*captures, simulated, write_events(tmp_path / "third.jsonl", third_party)]
+    expected = run_on_files(tmp_path / "expected", *inputs)
+
+    job.until(job.has_caught_up)
+    tasks = job.flink.rest.call(f"/jobs/{job.id}")["vertices"]
+    assert [task["parallelism"] for task in tasks] == [2, 2]
+    assert (
+        "already running"
+        in cellwatch("job", "kpi", *flags(job.kafka), "--flink", job.flink.rest.url, code=1).stderr
+    )
+    job.stop()
+    assert_same(job.stored(), expected)
+
+
+def test_no_row_is_lost_or_doubled_through_kills_and_a_rescale(job, broker, tmp_path):
+    pools = [network(seed) for seed in range(1, 5)]
+    files = [write_events(tmp_path / f"{number}.jsonl", pool) for number, pool in enumerate(pools)]
+    # Each part ends in the middle of many calls.
+    parts = iter(
+        [event for pool in pools for event in pool[len(pool) * n // 8 : len(pool) * (n + 1) // 8]]
+        for n in range(8)
+    )
+
+    def publish():
+        with Publisher(job.kafka) as publisher:
+            publisher.publish(next(parts))
+
+    def written():
+        return len(job.results().procedures)
+
+    def recovered():
+        try:
+            return job.flink.rest.state(job.id) == "RUNNING" and job.has_caught_up()
+        except KafkaException:
+            return False
+
+    load = ["load", *flags(job.kafka), "--store", tmp_path / "store"]
+    job.submit("--parallelism", 2)
+    with service(*load) as loader:
+        publish()
+        job.until(lambda: written() and job.has_caught_up())
+        eventually(lambda: loader.metric("load_rows_total", kind="procedures"))
+        publish()
+        os.kill(job.flink.task_manager.pid, signal.SIGKILL)
+        publish()
+        job.flink.start_task_manager()
+        eventually(lambda: job.failures() and recovered(), PATIENCE)
+        loader.kill()
+
+    with service(*load) as loader:
+        eventually(lambda: loader.health()[0] == 200)
+        publish()
+        broker.restart()
+        publish()
+        eventually(recovered, PATIENCE)
+        loader.kill()
+
+    publish()
+    savepoint = job.stop()
+    state = b"".join(path.read_bytes() for path in savepoint.iterdir())
+    imsis = {nas.imsi for event in pools[0] for nas in getattr(event, "nas", ()) if nas.imsi}
+    assert imsis
+    assert not any(imsi.encode() in state for imsi in imsis)
+
+    publish()
+    assert f"resumes from {savepoint}" in job.submit("--parallelism", 3).stderr
+    publish()
+    expected = run_on_files(tmp_path / "expected", *files)
+    job.until(job.has_caught_up)
+    job.stop()
+    assert not (savepoint / "_metadata").exists()
+    assert job.results().rejects == []
+    assert_same(job.stored(), expected)
+
+
+def attaching(source, pool="", start=START, enb=1):
+    """One attach that succeeds, and one that is never answered."""
+    tap = Tap(source, pool, start)
+    tap.ue(enb, 1, 10 * enb).attach(ALICE, enb).release()
+    tap.ue(enb, 2, 10 * enb + 1).request_attach(imsi="262010000000002")
+    return tap
+
+
+def outcomes(job, source):
+    rows = job.results().procedures
+    return sorted(row.outcome for row in rows if (row.source, row.procedure) == (source, "attach"))
+
+
+def test_bad_records_and_odd_sources_disturb_nobody_else(job):
+    job.submit()
+    good = msgspec.json.encode(attaching("good").events[0])
+    wide = Measurement(1, 1, "wide", cell="", neighbours=(Neighbour(),) * 100_000)
+    poison = {
+        "no value": (b"good", None),
+        "not valid JSON": (b"\xff\xfe", b"\x80\x81\xfe\x00"),
+        "no key": (None, good),
+        "wrong key": (ALICE.encode(), good),
+        "nested": (b"k" * 100_000, b"[" * 100_000),
+        "`ts_us`": (b"good", b'{"type":"heartbeat","v":1,"ts_us":1e99,"source":"good"}'),
+        "larger than 8 MiB": (b"good", b"x" * (20 << 20)),
+    }
+    for record in poison.values():
+        send(job.kafka, [record], "zstd", partition=0)
+    send(job.kafka, singly([wide]))
+
+    # One pool: a probe that falls silent, one whose clock is ten years ahead, and a file two hours late.
+    silent = attaching("silent", "north", enb=1)
+    ahead = attaching("ahead", "north", START + 10 * 365 * 86400, enb=2)
+    live = attaching("live", "north", enb=3)
+    late = attaching("late", "north", START - 7200, enb=4)
+    for tap in (ahead, live, late):
+        tap.heartbeat(after=200)
+        tap.heartbeat(after=10)
+    for tap, codec in zip((silent, ahead, live, late), ("gzip", "snappy", "lz4", "zstd"), strict=True):
+        send(job.kafka, singly(tap.events), codec)
+
+    job.until(lambda: all(len(outcomes(job, source)) == 2 for source in ("ahead", "live", "late")))
+    for source in ("ahead", "live", "late"):
+        assert outcomes(job, source) == ["success", "timeout"]
+    assert outcomes(job, "silent") == ["success"]
+    job.until(lambda: job.metrics()["rejects"] == len(poison) and job.has_caught_up())
+    job.stop()
+
+    results = job.results()
+    counted = {row.source: row.minute for row in results.counters if row.kpi == "attach_success"}
+    assert counted == {"silent": START, "live": START, "late": START - 7200, "ahead": START + 315_360_000}
+    rejects = {reject.place: reject.reason for reject in results.rejects}
+    letters = records_in(job.kafka, job.kafka.topics.dead_letter)
+    letters = {int(dict(letter.headers())["offset"]): letter for letter in letters}
+    assert (len(results.rejects), len(letters)) == (len(poison) + 1, len(poison))
+    assert "the limit is" in rejects["samples"]
+    for offset, (reason, (key, value)) in enumerate(poison.items()):
+        assert reason in rejects[f"partition 0, offset {offset}"]
+        assert letters[offset].key() == (key and key[:1024])
+        assert letters[offset].value() == (value and value[: 900 << 10])
+    assert ALICE not in str(results)
+
+
+def test_over_sasl_ssl_a_silent_source_is_ended_but_not_by_an_outage(flink, job, tmp_path):
+    password, key = 'pass"word\\-4711', "pseudonym-key-4711-4711"
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": str(identity(authority, "127.0.0.1", tmp_path / "broker.pem")),
+        "sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.sasl_ssl.plain.sasl.jaas.config": "org.apache.kafka.common.security.plain."
+        r'PlainLoginModule required user_job="pass\"word\\-4711";',
+    }
+    with LocalBroker(tmp_path / "kafka", listeners=["SASL_SSL"], properties=properties) as broker:
+        secure = Job(flink, replace(job.kafka, servers=broker.address), tmp_path)
+        connection = [
+            *("--kafka", broker.addresses["SASL_SSL"], "--topic-prefix", job.kafka.prefix),
+            *("--kafka-ca", tmp_path / "ca.pem", "--kafka-sasl", "PLAIN", "--kafka-user", "job"),
+        ]
+        secrets = {"CELLWATCH_KAFKA_PASSWORD": password, "CELLWATCH_KEY": key}
+        secure.submit("--silence", 20, connection=connection, env=secrets)
+        secure.until(lambda: flink.rest.last_checkpoint(secure.id))
+        send(secure.kafka, singly(attaching("silent").events))
+        secure.until(lambda: outcomes(secure, "silent"))
+
+        # An outage that is longer than the silence, by the job's own clock.
+        broker.kill()
+        began = flink.rest.call(f"/jobs/{secure.id}")["now"]
+        eventually(lambda: flink.rest.call(f"/jobs/{secure.id}")["now"] > began + 25_000)
+        broker.start()
+        back = flink.rest.call(f"/jobs/{secure.id}")["now"]
+        eventually(lambda: outcomes(secure, "silent") == ["success", "unknown"], PATIENCE, 1)
+        ending = max(
+            record.timestamp()[1] for record in records_in(secure.kafka, secure.kafka.topics.results)
+        )
+        assert ending > back + 4000
+
+        pages = ["/jobmanager/config", *(f"/jobs/{secure.id}{page}" for page in ("", "/config", "/plan"))]
+        pages += [f"/jobs/{secure.id}/{page}" for page in ("exceptions", "jobmanager/config")]
+        shown = [str(flink.rest.call(page)) for page in pages]
+        for daemon in (flink.job_manager, flink.task_manager):
+            shown += [daemon.log.read_text(), *(" ".join(each.cmdline()) for each in daemon.processes())]
+        for secret in ("word\\-4711", "word\\\\-4711", key, ALICE):
+            assert not any(secret in text for text in shown)
+        secure.stop()
