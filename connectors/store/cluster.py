@@ -11,8 +11,8 @@ from connectors.store.ddl import DEDUPLICATION_WINDOW, literal
 from connectors.store.tables import TABLES
 
 _HEAD = re.compile(
-    r"(CREATE (?:DATABASE|TABLE|MATERIALIZED VIEW) IF NOT EXISTS|CREATE OR REPLACE VIEW|ALTER TABLE|DELETE FROM)"
-    r" (\S+)(.*)",
+    r"(CREATE (?:DATABASE|TABLE|MATERIALIZED VIEW) IF NOT EXISTS|CREATE OR REPLACE VIEW"
+    r"|ALTER TABLE|DELETE FROM) (\S+)(.*)",
     re.DOTALL,
 )
 _SHARDED = {table.name: table for table in TABLES if table.retention}

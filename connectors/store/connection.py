@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from connectors.environment import secret
@@ -117,17 +117,22 @@ class Server:
 
     def connect(self, held: ExitStack, create: bool) -> "Client":
         import clickhouse_connect
+        from clickhouse_connect.driver.httputil import check_env_proxy, get_pool_manager
 
         # Their warnings repeat what the error says.
         for name in ("clickhouse_connect", "urllib3"):
             logging.getLogger(name).addHandler(logging.NullHandler())
+        # The client cannot close a pool of its own where urllib3-future has taken the place of urllib3.
+        proxy: dict[str, Any] = {f"{self.scheme}_proxy": check_env_proxy(self.scheme, self.host, self.port)}
+        pool = get_pool_manager(ca_cert=str(self.ca_file) if self.ca_file else None, **proxy)
+        held.callback(pool.clear)
         return clickhouse_connect.get_client(
             interface=self.scheme,
             host=self.host,
             port=self.port,
             username=self.user,
             password=self.password,
-            ca_cert=str(self.ca_file) if self.ca_file else None,
+            pool_mgr=pool,
             # A session allows one query at a time, and threads share the client.
             autogenerate_session_id=False,
             client_name="cellwatch",

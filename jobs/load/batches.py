@@ -49,6 +49,8 @@ class Batches:
         store.command(ddl.create_table(BATCHES, store.retention))
 
     def latest(self) -> Batch:
+        if self._store.cluster:
+            self._store.command(f"SYSTEM SYNC REPLICA {BATCHES.name} LIGHTWEIGHT")
         rows = self._store.query(
             f"SELECT entry FROM {BATCHES.name} WHERE topic = {{topic:String}} AND step >= {self._known} "
             "ORDER BY step DESC, entry LIMIT 1",

@@ -24,7 +24,9 @@ TAKEOVER_S = 10.0
 RETRY_S = 1.0
 
 #: Waiting does not mend these.
-_REFUSALS = frozenset({"ACCESS_DENIED", "AUTHENTICATION_FAILED", "READONLY", "REQUIRED_PASSWORD"})
+_REFUSALS = frozenset(
+    {"ACCESS_DENIED", "CLUSTER_DOESNT_EXIST", "AUTHENTICATION_FAILED", "READONLY", "REQUIRED_PASSWORD"}
+)
 
 
 def is_refusal(error: StoreError) -> bool:

@@ -33,11 +33,17 @@ def _bounded(annotation: Any, bounds: msgspec.Meta) -> Any:
     return Annotated[int, bounds] if annotation is int else annotation
 
 
+def _default(field: Any) -> Any:
+    if field.default_factory is not msgspec.NODEFAULT:
+        return msgspec.field(default_factory=field.default_factory)
+    return field.default
+
+
 def _storable(record: type[msgspec.Struct], table: Table) -> type[msgspec.Struct]:
     """The record type, with each integer held to the range of its column."""
     types = {column.name: column.type for column in table.columns}
     fields: list[Any] = [
-        (each.name, _bounded(each.type, _bounds(types[each.name])), msgspec.field(default=each.default))
+        (each.name, _bounded(each.type, _bounds(types[each.name])), _default(each))
         for each in msgspec.structs.fields(record)
     ]
     return msgspec.defstruct(record.__name__, fields, bases=(record,))
