@@ -1,0 +1,66 @@
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: cellwatch-alerts
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 2Gi}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: cellwatch-alerts
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app.kubernetes.io/name: cellwatch-alerts}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: cellwatch-alerts}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext: {runAsNonRoot: true, runAsUser: 9999, fsGroup: 9999}
+      containers:
+        - name: alerts
+          image: cellwatch:0.1.0
+          args: [job, alerts, --state, /data/alerts, --config, /etc/cellwatch/cellwatch.toml]
+          env:
+            - {name: CELLWATCH_KAFKA_USER, value: cellwatch-alerts}
+            - {name: CELLWATCH_METRICS, value: "0.0.0.0:9464"}
+          envFrom:
+            - configMapRef: {name: cellwatch-environment}
+            # CELLWATCH_WEBHOOK_URL, CELLWATCH_ALERTMANAGER_TOKEN and the like.
+            - secretRef: {name: cellwatch-receivers, optional: true}
+          ports:
+            - {name: metrics, containerPort: 9464}
+          # /healthz also fails during an outage of another service, which a restart does not mend.
+          readinessProbe:
+            httpGet: {path: /healthz, port: metrics}
+          livenessProbe:
+            httpGet: {path: /metrics, port: metrics}
+            initialDelaySeconds: 30
+            timeoutSeconds: 10
+          resources:
+            requests: {cpu: "1", memory: 1Gi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+            - {name: state, mountPath: /data}
+            - {name: secrets, mountPath: /run/secrets/cellwatch, readOnly: true}
+            - {name: configuration, mountPath: /etc/cellwatch, readOnly: true}
+      volumes:
+        - name: state
+          persistentVolumeClaim: {claimName: cellwatch-alerts}
+        - name: tmp
+          emptyDir: {}
+        - name: secrets
+          secret: {secretName: cellwatch-alerts}
+        - name: configuration
+          configMap: {name: cellwatch-configuration}
