@@ -43,6 +43,21 @@ class _App(faust.App):
         return _Transport(self.conf.broker_consumer, self)
 
 
+class _BriefErrors(logging.Handler):
+    """Faust logs each failed attempt with a traceback, and may quote records. This names each kind once."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        super().__init__(logging.ERROR)
+        self._say = say
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = record.exc_info[0] if record.exc_info else None
+        if kind and (text := f"{kind.__name__} in {record.name}") not in self._said:
+            self._said.add(text)
+            self._say(text)
+
+
 def group_of(kafka: KafkaSettings) -> str:
     return f"{kafka.prefix}.alerts"
 
@@ -61,12 +76,13 @@ async def consume(
     folder: Path,
     take: Callable[[int, int, bytes | None], None],
     keep_house: Callable[[bool], None],
+    say: Callable[[str], None],
     stop: threading.Event,
 ) -> None:
     """Passes each record to `take` until `stop`. `keep_house` is told whether partitions are assigned."""
     for name in ("faust", "mode", "aiokafka"):
-        # They log each failed attempt with a traceback, and may quote records.
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        log = logging.getLogger(name)
+        log.handlers, log.propagate = [_BriefErrors(say)], False
     app = _App(
         group_of(kafka),
         broker=[f"kafka://{server}" for server in kafka.servers.split(",")],

@@ -81,7 +81,7 @@ def run(kafka: KafkaSettings, config: Config, folder: Path, metrics: str | None 
         while not stop.is_set():
             try:
                 _rewind(kafka, host, monitor)
-                asyncio.run(consume(kafka, folder, host.take, keep_house, stop))
+                asyncio.run(consume(kafka, folder, host.take, keep_house, monitor.say, stop))
             except (KafkaAway, FaustStopped) as away:
                 monitor.waiting(str(away))
                 host.keep_house()

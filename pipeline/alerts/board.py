@@ -134,4 +134,4 @@ class Board(Struct):
 
 
 def _standing(alert: Alert) -> tuple[object, ...]:
-    return alert.state, alert.kind, alert.severity, alert.silenced
+    return alert.state, alert.kind, alert.severity, alert.silenced, min(alert.cells, _AT_ONCE)

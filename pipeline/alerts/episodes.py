@@ -235,6 +235,6 @@ class Claims:
     def hides(self, failure: Failed, scope: Scope) -> bool:
         """A cell still sees its own failures, so that further KPIs can join its open episode."""
         owner = self.owner(failure)
-        if owner is None:
-            return False
+        if owner is None or owner.slept_from:
+            return owner is not None
         return not (scope == "cell" and owner.place == failure.cell and owner.resolved_at is None)

@@ -14,8 +14,8 @@ from pipeline.records import Failed
 
 #: The smallest spike: so many times the normal odds of failure, and so much above the normal ratio.
 _ODDS, _RISE = 3, 0.02
-#: The variance of a healthy ratio from minute to minute, relative to its square.
-_UNREST = 0.1
+#: The variance of a healthy ratio, relative to its square: from minute to minute, and from hour to hour.
+_UNREST, _DRIFT = 0.1, 0.04
 #: The network lends a new place as many attempts as hold this many failures.
 _LENT_FAILURES = 1.5
 _HOURLY_DECAY = 0.5 ** (1 / 48)
@@ -194,6 +194,9 @@ class Series(Struct):
             ratio = max(ratio, days.pop()[1])
         days[:] = [*days[-1:], (time // DAY, ratio)]
 
+    def is_at_usual_peak(self, place: str, now: int) -> bool:
+        return place in self.peaks and place not in self.runs and self._peak(place, now) > 0
+
     def _peak(self, place: str, now: int) -> float:
         """What the place has reached around this hour on two recent days. Once is a fault, not a habit."""
         peak = 0.0
@@ -227,7 +230,8 @@ def _test(place: str, run: Run, explained: Callable[[Failed], bool], least: floa
             continue
         pooled = (failed + usual) / (attempts + run.weight)
         evidence = divergence(failed, attempts, pooled) + divergence(usual, run.weight, pooled)
-        evidence /= 1 + _UNREST * run.normal * attempts / len(minutes)
+        evidence /= 1 + run.normal * attempts * (_UNREST / len(minutes) + _DRIFT)
+        evidence -= log(max(len(minutes) / 3, 1))  # among many long stretches, one will look bad
         if evidence >= (best.evidence if best else least):
             best = Finding(place, run, minutes[::-1], evidence, failed, attempts, excess - worst >= 1)
     return best

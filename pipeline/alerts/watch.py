@@ -227,6 +227,10 @@ class _Judge:
     def _explained(self, scope: Scope, taken: Container[Failed], failure: Failed) -> bool:
         if failure in taken or self.claims.hides(failure, scope):
             return True
+        if scope != "cell" and self._series("cell", failure.procedure).is_at_usual_peak(
+            failure.cell, self.now
+        ):
+            return True
         # Pages and handovers to a cell that seems to be falling asleep wait for that to be decided.
         if failure.peer in self.drowsy and not is_incoming(failure.procedure):
             return True
