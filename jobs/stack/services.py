@@ -13,6 +13,7 @@ class Plan(Struct):
 
     kafka_port: int = 9092
     flink_port: int = 8081
+    console_port: int = 8080
     parallelism: int = 2
     simulate: bool = False
     #: Absolute paths. Empty for the stack's own store, and for no configuration.
@@ -42,6 +43,8 @@ def services(plan: Plan, folder: Path) -> list[Service]:
     """They start in this order, and stop in the reverse."""
     store = plan.store or str(folder / "store")
     config = ["--config", plan.config] if plan.config else []
+    # One process holds an embedded store, so the loader also serves the console.
+    load = ["load", "--store", store, "--console", f"{LOOPBACK}:{plan.console_port}", *config]
     job = [
         *("job", "kpi", "--checkpoints", str(folder / "checkpoints")),
         *("--parallelism", str(plan.parallelism), "--flink-port", str(plan.flink_port)),
@@ -49,7 +52,8 @@ def services(plan: Plan, folder: Path) -> list[Service]:
         *(["--imsi", plan.imsi] if plan.imsi else []),
     ]
     return [
-        Service("loader", ["load", "--store", store, *config], store),
+        Service("loader", load, f"http://{LOOPBACK}:{plan.console_port}"),
+        Service("alerts", ["job", "alerts", "--state", str(folder / "alerts"), *config]),
         Service("flink", job, f"http://{LOOPBACK}:{plan.flink_port}", stop_seconds=90),
         Service("simulator", ["simulate", "--start", "now", "--duration", "forever"], wanted=plan.simulate),
     ]
