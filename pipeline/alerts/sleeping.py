@@ -33,7 +33,7 @@ class Traffic(Struct, array_like=True, gc=False):
     hours: bytearray = field(default_factory=lambda: bytearray(48))
 
     def usual_rate(self, now: int) -> float:
-        """The most that the time of day promises. Around the hours when a mall is shut, that is nothing."""
+        """What the time of day promises. Around the hours when a mall is shut, that is nothing."""
         hour = now // HOUR
         levels = (
             max(self.hours[each % 48], self.hours[(each + 24) % 48]) for each in range(hour - 1, hour + 2)
