@@ -88,7 +88,7 @@ def print_tables(store: Store, events: int) -> None:
         print(f"{table:32} {rows:9,} rows {rows / events:7.4f} per event {size / rows:7.1f} bytes per row")
 
 
-def main(minutes: float = 60) -> None:
+def main(minutes: float = 30) -> None:
     simulation = Simulation(Scenario(sites=SITES, subscribers=SUBSCRIBERS, duration=minutes * 60))
     capture = b"".join(map(PcapEncoder(simulation).encode, simulation.batches()))
     with tempfile.TemporaryDirectory() as folder, LocalBroker(Path(folder, "kafka")) as broker:

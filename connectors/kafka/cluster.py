@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
+from connectors.kafka.login import login_error
 from connectors.kafka.settings import KafkaSettings
 from pipeline.errors import CellwatchError, UsageError
 
@@ -33,17 +34,14 @@ class KafkaRefused(CellwatchError):
 
 
 class _Failures(logging.Handler):
-    """kafka-python gives the reasons for failed connections to its log alone.
-
-    The last is not enough: a broker that refuses a login often hangs up before its answer is read.
-    """
+    """kafka-python gives the reasons for failed connections to its log alone."""
 
     def __init__(self) -> None:
         super().__init__()
         self._recent: deque[tuple[float, str]] = deque(maxlen=100)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if str(record.msg).startswith(("Connection failed", "Bootstrap connection")):
+        if str(record.msg).startswith(("Connection failed", "Bootstrap connection", "Bootstrap attempt")):
             self._recent.append((time.monotonic(), record.getMessage()))
 
     def since(self, began: float) -> str:
@@ -69,7 +67,12 @@ def translated_errors(settings: KafkaSettings) -> Iterator[None]:
 
 def translate(settings: KafkaSettings, error: Exception, logged: str = "") -> CellwatchError:
     place, name = f"Kafka at {settings.servers}", type(error).__name__
-    said = f"{name} {logged}"
+    said, hung_up = (
+        f"{name} {logged}",
+        re.search(r"(?i)disconnected|reset by peer|EOF|handshake failed", logged),
+    )
+    if hung_up and settings.sasl:
+        said += errors.for_code(login_error(settings)).__name__
     if "SaslAuthenticationFailed" in said:
         return KafkaRefused(f"{place} refuses the name or password of user {settings.user} ({settings.sasl})")
     if "UnsupportedSaslMechanism" in said or "IllegalSaslState" in said:
@@ -84,7 +87,7 @@ def translate(settings: KafkaSettings, error: Exception, logged: str = "") -> Ce
         return CellwatchError(f"{place}: {name}")
     if not logged:
         return KafkaAway(f"{place} does not answer ({name})")
-    if re.search(r"(?i)refused|unreachable|DNS|resol|timed? ?out|unable to connect", logged):
+    if not hung_up:
         return KafkaAway(f"{place} cannot be reached")
     # A broker that is shutting down looks the same, so this is no refusal.
     return KafkaAway(f"{place} closes the connection: check --kafka-tls, --kafka-cert and --kafka-sasl")

@@ -18,10 +18,13 @@ from pipeline.records import Reject, Results
 #: ClickHouse prefers few, large inserts: a batch gathers for this long, unless it fills sooner.
 BATCH_S = 1.0
 BATCH_BYTES = 32 << 20
+#: A loader that is behind gathers longer, since each batch has a fixed cost.
+BACKLOG_BATCH_S = 10.0
 
 #: A loader that has lost a batch to another takes over when that one has done nothing for this long.
 TAKEOVER_S = 10.0
 RETRY_S = 1.0
+_POLL_S = 0.2
 
 #: Waiting does not mend these.
 _REFUSALS = frozenset(
@@ -115,11 +118,11 @@ class Loader:
     def _follow(self, topic: TopicInfo, once: bool) -> bool:
         """True when the work is done; False when it must begin again from what the store says."""
         last = self._recover(topic)
-        goal = self._reader.ends(topic.partitions)
+        goal = ends = self._reader.ends(topic.partitions)
         starts, notices = self._starts(last, topic)
         self._reader.seek(starts)
         while not self._stop.is_set():
-            records = self._gather()
+            records = self._gather(ends)
             positions = self._reader.positions()
             # Offsets mean nothing in a topic that was created anew meanwhile.
             if self._cluster.describe(self._topic) != topic:
@@ -134,18 +137,23 @@ class Loader:
                     self._stand_by(once)
                     return False
                 last, starts, notices = finished, positions, []
-            for number, end in self._reader.ends(topic.partitions).items():
+            ends = self._reader.ends(topic.partitions)
+            for number, end in ends.items():
                 self._lag.labels(number).set(max(0, end - starts[number]))
             self._monitor.waiting("")
             if once and all(starts[number] >= end for number, end in goal.items()):
                 break
         return True
 
-    def _gather(self) -> list[Record]:
+    def _gather(self, ends: Offsets) -> list[Record]:
         records: list[Record] = []
-        size, deadline = 0, time.monotonic() + BATCH_S
-        while size < BATCH_BYTES and (left := deadline - time.monotonic()) > 0:
-            polled = self._reader.poll(left)
+        size, began = 0, time.monotonic()
+        while size < BATCH_BYTES:
+            is_behind = any(offset < ends[number] for number, offset in self._reader.positions().items())
+            left = began + (BACKLOG_BATCH_S if is_behind else BATCH_S) - time.monotonic()
+            if left <= 0:
+                break
+            polled = self._reader.poll(min(left, _POLL_S))
             records += polled
             size += sum(len(record.value or b"") for record in polled)
         return records

@@ -11,6 +11,7 @@ from confluent_kafka import admin as kafka_admin
 from cryptography.hazmat.primitives import serialization
 
 from connectors.kafka.cluster import KafkaAway, KafkaRefused, ensure_topics, wait_for_topics
+from connectors.kafka.login import login_error
 from connectors.kafka.publisher import Publisher
 from connectors.kafka.reader import TopicReader
 from connectors.kafka.settings import KafkaSettings
@@ -120,13 +121,20 @@ def test_what_is_wrong_is_named(secure, way, change, kind, error):
     attempts = []
 
     def waiting(why):
-        # A refusal can be lost with the connection, and is then heard at the next attempt.
+        # On a busy machine, an attempt may time out first.
         attempts.append(why)
         if re.search(error, why) or len(attempts) == 5:
             raise KafkaAway(why)
 
     with pytest.raises(kind, match=error):
         wait_for_topics(replace(secure[way], **change), waiting=waiting)
+
+
+def test_a_login_is_checked_without_the_client(secure):
+    # 58 is SASL_AUTHENTICATION_FAILED, and 33 UNSUPPORTED_SASL_MECHANISM.
+    for kafka in (secure["plain"], secure["scram"]):
+        assert (login_error(kafka), login_error(replace(kafka, password="wrong"))) == (0, 58)
+    assert login_error(replace(secure["scram"], sasl="SCRAM-SHA-256")) == 33
 
 
 def test_the_commands_need_no_more_than_the_documented_rights(secure, prefix, tmp_path):
