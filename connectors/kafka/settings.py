@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from connectors.environment import secret
 from connectors.kafka.topics import DEFAULT_PREFIX, Topics
 from pipeline.errors import UsageError
 
@@ -57,7 +58,7 @@ class KafkaSettings:
             key_file=key_file or _path("KEY"),
             sasl=sasl,
             user=user or _variable("USER"),
-            password=_password() if sasl else "",
+            password=secret(_PASSWORD) if sasl else "",
         )
         settings._check()
         return settings
@@ -176,13 +177,6 @@ def _prefix(given: str | None) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}", prefix):
         raise UsageError("--topic-prefix takes up to 200 letters, digits, dots, hyphens and underscores")
     return prefix
-
-
-def _password() -> str:
-    if password := os.environ.get(_PASSWORD):
-        return password
-    name = os.environ.get(f"{_PASSWORD}_FILE")
-    return _read(Path(name)).rstrip("\r\n") if name else ""
 
 
 def _read(path: Path) -> str:
