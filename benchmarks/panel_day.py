@@ -2,7 +2,7 @@
 
 Cells differ in load by a factor of 20 and follow a daily curve. Counters, causes and failed attempts are
 written in full. Successful attempts are written in full in the hours where the timed ranges begin and end,
-which are the only ones whose single attempts a panel reads, and thinned in the others.
+and thinned in the others, from which panels read only roll-ups or the attempts of a single cell.
 """
 
 import sys

@@ -28,38 +28,27 @@ def stacked(counts: str) -> str:
 ) WHERE label != '' ORDER BY time, label"""
 
 
-def causes_over_time(where: str, title: str, width: int = 12) -> Panel:
-    counts = f"""SELECT {step_of("at")} AS time, {_CAUSE} AS name, sum(failures) AS number
-FROM {sources.causes(where, timed=True)} GROUP BY time, cause"""
+def _over_time(name: str, title: str, width: int, where: str, by: str, label: str, heading: str) -> Panel:
+    counts = f"""SELECT {step_of("at")} AS time, {label} AS name, sum(failures) AS number
+FROM {sources.causes(where, timed=True)} GROUP BY time, {by}"""
     return Panel(
-        name="causes_over_time",
+        name=name,
         title=title,
         help=f"Failures in each step of time. {_COUNTED}",
         kind="stacked",
         sql=f"{with_range()}\n{stacked(counts)}",
-        columns=(TIME, Column("label", "Cause"), Column("total", "Failures", "count", counts_failures=True)),
+        columns=(TIME, Column("label", heading), Column("total", "Failures", "count")),
         width=width,
         empty="No failures",
     )
+
+
+def causes_over_time(where: str, title: str, width: int = 12) -> Panel:
+    return _over_time("causes_over_time", title, width, where, "cause", _CAUSE, "Cause")
 
 
 def groups_over_time(where: str, title: str, width: int = 12) -> Panel:
-    counts = f"""SELECT {step_of("at")} AS time, imsi_group AS name, sum(failures) AS number
-FROM {sources.causes(where, timed=True)} GROUP BY time, imsi_group"""
-    return Panel(
-        name="groups_over_time",
-        title=title,
-        help=f"Failures in each step of time. {_COUNTED}",
-        kind="stacked",
-        sql=f"{with_range()}\n{stacked(counts)}",
-        columns=(
-            TIME,
-            Column("label", "IMSI group"),
-            Column("total", "Failures", "count", counts_failures=True),
-        ),
-        width=width,
-        empty="No failures",
-    )
+    return _over_time("groups_over_time", title, width, where, "imsi_group", "imsi_group", "IMSI group")
 
 
 def cause_bars(where: str, title: str, width: int) -> Panel:

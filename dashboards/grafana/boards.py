@@ -43,6 +43,18 @@ def _variable(variable: Variable, datasource: str) -> Builder[schema.VariableMod
     return built.multi(True).include_all(True).all_value(ALL_VALUE).current(everything)
 
 
+def _without_stray_defaults(document: dict[str, Any]) -> dict[str, Any]:
+    """The SDK always sets these. `placement` would hide the link, and Grafana 12 lacks the others."""
+    for link in document["links"]:
+        del link["placement"]
+    for variable in document["templating"]["list"]:
+        for key in ("auto", "auto_count", "auto_min"):
+            del variable[key]
+    for panel in document["panels"]:
+        panel["options"].pop("footer", None)
+    return document
+
+
 def build_dashboard(dashboard: Dashboard, datasource: str, console_url: str) -> dict[str, Any]:
     """`datasource` is a UID, and `console_url` where the user's browser finds `cellwatch serve`."""
     menu = (
@@ -68,7 +80,4 @@ def build_dashboard(dashboard: Dashboard, datasource: str, console_url: str) -> 
     built.with_variable(builders.ConstantVariable("console").value(console_url))
     for number, panel in enumerate(dashboard.panels, 1):
         built.with_panel(build_panel(dashboard, panel, number, datasource))
-    document = as_json(built)
-    # The SDK always sets this optional key, which would hide the link in a menu.
-    del document["links"][0]["placement"]
-    return document
+    return _without_stray_defaults(as_json(built))
