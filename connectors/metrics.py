@@ -72,10 +72,10 @@ class Monitor:
                 server.shutdown()
 
 
-def parse_address(address: str) -> tuple[str, int]:
+def parse_address(address: str, option: str = "--metrics") -> tuple[str, int]:
     found = re.fullmatch(r"(?:(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]*)):)?([0-9]{1,5})", address)
     if not found or int(found[3]) > 65535:
-        raise UsageError("--metrics takes PORT or HOST:PORT")
+        raise UsageError(f"{option} takes PORT or HOST:PORT")
     return found[1] or found[2] or "127.0.0.1", int(found[3])
 
 

@@ -21,12 +21,31 @@ def command(
     store: StoreOption = None,
     clickhouse: ClickHouseOption = None,
     clickhouse_ca: ClickHouseCaOption = None,
+    cluster: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Create a new store as replicated and distributed tables on this cluster."
+        ),
+    ] = None,
     config: ConfigOption = None,
     once: Annotated[bool, typer.Option("--once", help="Load what the topic holds now, then end.")] = False,
     metrics: MetricsOption = None,
+    console: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Also serve the console, as `serve` does.")
+    ] = None,
 ) -> None:
     """Load the results topic into the store, exactly once."""
     from jobs.load.job import load
 
     loaded = configuration(config)
-    load(kafka, loaded, folder=store, url=clickhouse, ca_file=clickhouse_ca, once=once, metrics=metrics)
+    load(
+        kafka,
+        loaded,
+        folder=store,
+        url=clickhouse,
+        ca_file=clickhouse_ca,
+        cluster=cluster,
+        once=once,
+        metrics=metrics,
+        console=console,
+    )

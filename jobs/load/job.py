@@ -9,11 +9,14 @@ import msgspec
 
 from connectors.config import Config
 from connectors.kafka.settings import KafkaSettings
-from connectors.metrics import Monitor
+from connectors.metrics import Monitor, parse_address
 from connectors.store import Store, StoreError, open_store
 from connectors.store.connection import Server, locate
+from jobs.commands.console_options import console_of
 from jobs.load.loader import RETRY_S, Loader, is_refusal
+from jobs.sharing import shared
 from jobs.stopping import stop_on_signals
+from pipeline.errors import UsageError
 from pipeline.records import Results
 
 
@@ -24,16 +27,23 @@ def load(
     folder: Path | None = None,
     url: str | None = None,
     ca_file: Path | None = None,
+    cluster: str | None = None,
     once: bool = False,
     metrics: str | None = None,
+    console: str | None = None,
 ) -> None:
+    address = parse_address(console, "--console") if console else None
     is_server = isinstance(locate(folder, url, ca_file), Server)
+    if cluster and not is_server:
+        raise UsageError("--cluster needs --clickhouse")
     monitor, stop = Monitor("load"), threading.Event()
     with monitor.serving(metrics), stop_on_signals(stop), ExitStack() as held:
         while not stop.is_set():
             try:
                 retention = config.retention if config.path else None
-                store = held.enter_context(open_store(folder, url, ca_file, retention=retention))
+                store = held.enter_context(
+                    open_store(folder, url, ca_file, retention=retention, cluster=cluster)
+                )
                 apply_configuration(store, config)
             except StoreError as error:
                 if not is_server or is_refusal(error):
@@ -42,6 +52,12 @@ def load(
                 monitor.waiting(str(error))
                 stop.wait(RETRY_S)
             else:
+                if address:
+                    monitor.say(
+                        f"the console is at {held.enter_context(console_of(store, config, *address))}"
+                    )
+                else:
+                    held.enter_context(shared(store))
                 monitor.say(f"loading {kafka.topics.results} into {store.location}")
                 Loader(kafka, store, monitor, stop).run(once)
                 return
