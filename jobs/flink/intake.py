@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 
-from connectors.inputs.event_json import decode_events
+import msgspec
+
+from connectors.inputs.event_json import MAX_LINE_BYTES, Faults, decode_events
 from jobs.flink.outputs import DeadLetter
 from pipeline.events import Event
 
@@ -13,6 +15,8 @@ LARGEST_KEY = 1024
 
 #: Further kinds of fault in one record share a dead letter.
 MOST_REASONS = 20
+
+_decode_whole = msgspec.json.Decoder(Event).decode_lines
 
 _KEY_RULE = "the key must be the event's `pool`, or its `source` if it has none"
 
@@ -50,13 +54,23 @@ def sort(
 
 
 def read_usable(value: bytes) -> list[Event]:
-    return decode_events(value)[0]
+    return _decode(value)[0]
+
+
+def _decode(value: bytes) -> tuple[list[Event], Faults]:
+    """A record without a fault decodes in one call, in half the time."""
+    if len(value) <= MAX_LINE_BYTES:
+        try:
+            return _decode_whole(value), []
+        except (ValueError, msgspec.DecodeError, RecursionError):
+            pass
+    return decode_events(value)
 
 
 def _judge(key: bytes, value: bytes) -> tuple[list[Event], str]:
     """The good events, and what is wrong with the rest. No reason quotes the key: it may be an IMSI."""
     try:
-        events, faults = decode_events(value)
+        events, faults = _decode(value)
     except Exception as error:
         return [], f"cellwatch failed to decode it ({type(error).__name__})"
     # Without the right key, a pool's events spread over partitions and lose their order.

@@ -1,5 +1,6 @@
 """The one stateful operator: records of the events topic in, records for Kafka out."""
 
+import gc
 import logging
 import time
 from collections import Counter
@@ -52,6 +53,8 @@ class KpiOperator(KeyedProcessFunction):  # type: ignore[misc]
         self._spec = spec
 
     def open(self, runtime_context: Any) -> None:
+        # The core makes many objects and hardly a cycle, and each full collection walks all of its state.
+        gc.set_threshold(200_000, 20, 20)
         self._state = runtime_context.get_list_state(ListStateDescriptor("journal", BYTES))
         self._hosted: dict[bytes, _Hosted] = {}
         self._topics = self._spec.topics

@@ -9,7 +9,7 @@ import msgspec
 from pipeline.records import Reject, Results
 
 #: Kafka's default limit is 1 MiB, for a batch of records.
-LARGEST_RESULT = 512 * 1024
+LARGEST_RESULT = 768 * 1024
 LARGEST_DEAD_LETTER = 900 * 1024
 
 _TABLES = tuple(name for name in Results.__struct_fields__ if name != "clocks")

@@ -142,7 +142,7 @@ def outcomes(job, source):
 def test_bad_records_and_odd_sources_disturb_nobody_else(job):
     job.submit()
     good = msgspec.json.encode(attaching("good").events[0])
-    wide = Measurement(1, 1, "wide", cell="", neighbours=(Neighbour(),) * 100_000)
+    wide = Measurement(1, 1, "wide", cell="", neighbours=(Neighbour(),) * 200_000)
     poison = {
         "no value": (b"good", None),
         "not valid JSON": (b"\xff\xfe", b"\x80\x81\xfe\x00"),

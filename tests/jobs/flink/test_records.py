@@ -40,12 +40,13 @@ def test_good_records(key, value, count):
         (b"tap", b"\x80\x81\xfe", "not valid JSON"),
         (b"tap", b"[" * 100_000, "nested"),
         (b"tap", b"x" * (intake.LARGEST_RECORD + 1), "larger than 8 MiB"),
+        (b"tap", beat()[:-1] + b', "more": ' + b"[" * 100_000, "nested"),
         (b"", beat(), "no key"),
         (IMSI.encode(), beat(), "wrong key"),
         (b"tap", beat(pool="north"), "wrong key"),
         (b"\xff", beat("\ufffd"), "wrong key"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_unusable_record_is_kept_as_it_was(key, value, reason):
     _, events, [letter] = intake.sort(key, 3, 9, value)
