@@ -55,11 +55,11 @@ _STORIES = {
 }
 
 
-def load_demo(folder: Path, scenario: Scenario = SCENARIO) -> list[tuple[str, str]]:
+def load_demo(folder: Path) -> list[tuple[str, str]]:
     """Simulates and loads it, printing the summary. Gives a sentence and a page for each fault."""
     _refuse_other_data(folder)
-    simulation = Simulation(scenario)
-    cells, subscribers = len(simulation.network.cells), scenario.subscriber_count()
+    simulation = Simulation(SCENARIO)
+    cells, subscribers = len(simulation.network.cells), SCENARIO.subscriber_count()
     print(f"Simulating {subscribers:,} subscribers in {cells:,} cells...", file=sys.stderr)
     with TemporaryDirectory(prefix="cellwatch-demo-") as scratch:
         config = write_description(Path(scratch), simulation.network)

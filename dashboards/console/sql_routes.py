@@ -54,18 +54,14 @@ class SqlRoutes:
     def _answer(self, sql: str) -> dict[str, Any]:
         began = time.monotonic()
         try:
-            answer = self._reader.run(sql, _FORMAT)
+            answer = self._reader.answer(sql, _FORMAT)
         except CellwatchError as error:
             raise UsageError(str(error)) from None
         seconds = time.monotonic() - began
-        try:
-            return {**_table(answer), "seconds": seconds}
-        except (ValueError, TypeError):
-            # The query named a format of its own.
-            return {
-                "text": answer[:MAX_TEXT_BYTES].decode(errors="replace"),
-                "truncated": len(answer) > MAX_TEXT_BYTES,
-            }
+        if answer.format == _FORMAT:
+            return {**_table(answer.body), "seconds": seconds}
+        text = answer.body[:MAX_TEXT_BYTES].decode(errors="replace")
+        return {"text": text, "truncated": len(answer.body) > MAX_TEXT_BYTES}
 
 
 def _bare(kind: str) -> str:
@@ -75,8 +71,6 @@ def _bare(kind: str) -> str:
 def _table(answer: bytes) -> dict[str, Any]:
     lines = [line for line in answer.split(b"\n", MAX_ROWS + 2) if line]
     names, kinds, *rows = (json.loads(line.decode(errors="replace")) for line in lines[: MAX_ROWS + 2])
-    if not all(isinstance(row, list) and len(row) == len(names) for row in (names, kinds, *rows)):
-        raise ValueError("no table")
     numeric = [re.match(r"U?Int\d|Float|Decimal", _bare(kind)) is not None for kind in kinds]
     return {
         "columns": [{"name": name, "numeric": flag} for name, flag in zip(names, numeric, strict=True)],

@@ -24,8 +24,8 @@ MAX_UNANSWERED = 200
 _UNANSWERED = Panel(
     name="unanswered",
     title="Subscribers who did not answer",
-    help=f"The {MAX_UNANSWERED} with the most pages that timed out. Last seen is the subscriber's last message "
-    "before the last such page, and Seen again the first one after it. Pages of unknown IMSIs are left out.",
+    help=f"The {MAX_UNANSWERED} with the most pages that timed out. Last seen is the subscriber's last "
+    "message before the last such page, and Seen again the first after it. Unknown IMSIs are left out.",
     kind="table",
     sql="",
     columns=(
@@ -133,7 +133,7 @@ class TraceRoutes:
             "pages": [{"started_at": at, "cell": cell} for at, cell in pages if not start or at >= start],
             "ladder": drawn and asdict(drawn),
             "cells": dict(store.query(_NAMES, {"cells": sorted(cells)})),
-            "titles": PROCEDURES,
+            "titles": {**PROCEDURES, "context_release": "Context release"},
         }
 
     async def _unanswered(self, request: web.Request) -> dict[str, Any]:

@@ -66,7 +66,7 @@ class Workers:
         return asyncio.get_running_loop().run_in_executor(self._pool, work)
 
     async def shared(self, key: Hashable, seconds: float, work: Callable[[], T]) -> T:
-        """Everyone who asks for `key` within `seconds` gets one answer, so ten screens cost as much as one."""
+        """All who ask for `key` within `seconds` share one answer, so ten screens cost as much as one."""
         now = time.monotonic()
         self._shared = {
             name: (future, until)

@@ -24,7 +24,8 @@ export function carriedTo(path, changes = {}) {
 }
 
 export function navigate(address, state = null) {
-  const isSame = address === location.pathname + location.search && state?.subscriber === history.state?.subscriber;
+  const isSame =
+    address === location.pathname + location.search && state?.subscriber === history.state?.subscriber;
   history[isSame ? "replaceState" : "pushState"](state, "", address);
   dispatchEvent(new Event("navigated"));
 }
@@ -41,7 +42,14 @@ export function traceAddress({ subscriber, call }, changes = {}) {
 }
 
 export function isPlainClick(event) {
-  return !(event.defaultPrevented || event.button || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey);
+  return !(
+    event.defaultPrevented ||
+    event.button ||
+    event.ctrlKey ||
+    event.metaKey ||
+    event.shiftKey ||
+    event.altKey
+  );
 }
 
 export function traceLink(wanted) {
@@ -60,5 +68,7 @@ export function panelLink(link, record) {
   for (const [name, column] of Object.entries(link.columns)) values[name] = record[column];
   if (link.target === "trace") return Object.values(values).some(Boolean) ? traceLink(values) : null;
   const path = `/d/${link.target}`;
-  return { href: path === location.pathname ? addressOf(path, parameters(), values) : carriedTo(path, values) };
+  return {
+    href: path === location.pathname ? addressOf(path, parameters(), values) : carriedTo(path, values),
+  };
 }

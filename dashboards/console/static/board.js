@@ -3,7 +3,7 @@
 import { RANGE_KEYS, change, only, panelLink, parameters } from "./address.js";
 import { get, latestOnly } from "./api.js";
 import { emptyState, errorState, fill, h, icon } from "./dom.js";
-import { clockOf, dateTime, dayOf, duration, isoTime, zoneName } from "./format.js";
+import { clockOf, dateTime, dayOf, duration, isoTime, onlyDay, zoneName } from "./format.js";
 import { panelCard } from "./panels.js";
 import { chosenValues, variablePicker } from "./picker.js";
 import { rangePicker, zoomTo } from "./range.js";
@@ -33,8 +33,8 @@ function noDataYet() {
   const command = (text) => h("code", {}, text);
   return emptyState(
     "The store holds no data yet",
-    ...["Load a capture with ", command("cellwatch run"), ", send events with ", command("cellwatch probe")],
-    ...[", or explore a simulated network with ", command("cellwatch demo"), "."],
+    ["Send events with ", command("cellwatch probe"), ", or stop the console and load a capture with "],
+    [command("cellwatch run"), ". ", command("cellwatch demo"), " shows a simulated network."],
   );
 }
 
@@ -42,27 +42,32 @@ export function boardPage(board, onStatus) {
   let status = null;
   let loadedAt = null;
   let timer;
-  const page = {
-    range: () => status,
-    day: () => (dayOf(status.start) === dayOf(status.end - 1) ? dayOf(status.start) : ""),
-    link: panelLink,
-    zoom: zoomTo,
-  };
+  const page = { range: () => status, day: () => onlyDay(status), link: panelLink, zoom: zoomTo };
   const cards = board.panels.map((panel) => ({ panel, ...panelCard(panel, page) }));
   const pickers = board.variables.map((variable) => variablePicker(board, variable));
   const range = rangePicker();
   const state = h("span", { class: "freshness" });
-  const pause = h("button", { type: "button", class: "quiet", onclick: () => change({ refresh: refreshSeconds() ? "0" : "" }) });
+  const pause = h("button", {
+    type: "button",
+    class: "quiet",
+    onclick: () => change({ refresh: refreshSeconds() ? "0" : "" }),
+  });
   const notice = h("div", { class: "notice" });
-  const grid = h("div", { class: "grid" }, cards.map((card) => card.element));
+  const grid = h(
+    "div",
+    { class: "grid" },
+    cards.map((card) => card.element),
+  );
   const nextSignal = latestOnly();
 
   async function loadPanels(signal) {
-    const filters = board.variables.flatMap((variable) => chosenValues(variable).map((value) => [variable.name, value]));
+    const filters = board.variables.flatMap((variable) =>
+      chosenValues(variable).map((value) => [variable.name, value]),
+    );
     const query = [["from", isoTime(status.start)], ["to", isoTime(status.end)], ...filters];
     const waiting = [...cards];
     async function work() {
-      for (let card; !signal.aborted && (card = waiting.shift()); ) {
+      for (let card; !signal.aborted && (card = waiting.shift());) {
         try {
           const { rows } = await get(`panel/${board.name}/${card.panel.name}`, query, signal);
           if (!signal.aborted) card.show(rows);
@@ -75,7 +80,8 @@ export function boardPage(board, onStatus) {
   }
 
   function showFailure(error) {
-    const since = loadedAt && ` The figures below are from ${clockOf(loadedAt, "seconds")} ${zoneName(loadedAt)}.`;
+    const since =
+      loadedAt && ` The figures below are from ${clockOf(loadedAt, "seconds")} ${zoneName(loadedAt)}.`;
     fill(notice, errorState({ message: error.message + (since || "") }));
     fill(state, h("span", { class: "tone bad" }, "Not updating"));
     grid.hidden = !loadedAt;
@@ -112,7 +118,9 @@ export function boardPage(board, onStatus) {
     pause.title = pause.ariaLabel = label;
     pickers.forEach((picker) => picker.update());
     const single = board.variables.filter((variable) => !variable.is_filter);
-    const chosen = single.map((each) => [each.title, each.choices[chosenValues(each)[0]]]).filter(([, title]) => title);
+    const chosen = single
+      .map((each) => [each.title, each.choices[chosenValues(each)[0]]])
+      .filter(([, title]) => title);
     for (const card of cards) {
       card.outdate();
       card.retitle(chosen);
@@ -128,6 +136,18 @@ export function boardPage(board, onStatus) {
   }
 
   document.addEventListener("visibilitychange", refresh);
-  const filters = h("div", { class: "toolbar" }, pickers.map((picker) => picker.element), range.element);
-  return { title: board.title, help: board.help, aside: [state, pause], content: [filters, notice, grid], update, leave };
+  const filters = h(
+    "div",
+    { class: "toolbar" },
+    pickers.map((picker) => picker.element),
+    range.element,
+  );
+  return {
+    title: board.title,
+    help: board.help,
+    aside: [state, pause],
+    content: [filters, notice, grid],
+    update,
+    leave,
+  };
 }

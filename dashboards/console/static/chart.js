@@ -19,7 +19,8 @@ export function barPath(bars, { x, times, step }) {
   const width = x(times[0] + step) - x(times[0]);
   const gap = width > 3 ? Math.max(1, width * 0.18, width - 56) : 0;
   const left = (index) => (x(times[index]) + gap / 2).toFixed(2);
-  const bar = ([index, top, bottom]) => `M${left(index)} ${top}h${(width - gap).toFixed(2)}V${bottom}H${left(index)}z`;
+  const bar = ([index, top, bottom]) =>
+    `M${left(index)} ${top}h${(width - gap).toFixed(2)}V${bottom}H${left(index)}z`;
   return bars.map(bar).join("");
 }
 
@@ -35,7 +36,8 @@ function layOut(plot, range, width, height) {
   return {
     ...{ times, step, start, end, axis, left, right, bottom, floor },
     x: (time) => left + ((time - start) / (end - start)) * (right - left),
-    y: (value) => +(bottom - ((value - axis.low) / (axis.high - axis.low)) * (bottom - MARGIN.top)).toFixed(2),
+    y: (value) =>
+      +(bottom - ((value - axis.low) / (axis.high - axis.low)) * (bottom - MARGIN.top)).toFixed(2),
   };
 }
 
@@ -47,10 +49,12 @@ function axes({ axis, x, y, left, right, floor, start, end }) {
       svg("path", { class: "gridline", d: `M${left} ${Math.round(y(value)) + 0.5}H${right}` }),
       svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, label),
     ]),
-    timeTicks(start, end, right - left).filter(isClear).map(({ time, label }) => [
-      svg("path", { class: "gridline", d: `M${Math.round(x(time)) + 0.5} ${floor}v4` }),
-      svg("text", { x: x(time), y: floor + 17, "text-anchor": "middle" }, label),
-    ]),
+    timeTicks(start, end, right - left)
+      .filter(isClear)
+      .map(({ time, label }) => [
+        svg("path", { class: "gridline", d: `M${Math.round(x(time)) + 0.5} ${floor}v4` }),
+        svg("text", { x: x(time), y: floor + 17, "text-anchor": "middle" }, label),
+      ]),
     svg("text", { x: 0, y: floor + 17 }, zoneLabel),
   ];
 }
@@ -61,7 +65,11 @@ function volumeStrip(volume, frame) {
   const bars = volume.flatMap((value, index) => (value > 0 ? [[index, top(value), frame.floor]] : []));
   return [
     svg("path", { class: "volume", d: barPath(bars, frame) }),
-    svg("text", { x: frame.left - 8, y: frame.floor - VOLUME_HEIGHT + 8, "text-anchor": "end" }, compact(most)),
+    svg(
+      "text",
+      { x: frame.left - 8, y: frame.floor - VOLUME_HEIGHT + 8, "text-anchor": "end" },
+      compact(most),
+    ),
   ];
 }
 
@@ -141,7 +149,12 @@ export function timeChart(panel, page, describe) {
     blur: leave,
     keydown(event) {
       const last = frame.times.length - 1;
-      const next = { ArrowLeft: (pointed ?? last + 1) - 1, ArrowRight: (pointed ?? -1) + 1, Home: 0, End: last };
+      const next = {
+        ArrowLeft: (pointed ?? last + 1) - 1,
+        ArrowRight: (pointed ?? -1) + 1,
+        Home: 0,
+        End: last,
+      };
       if (event.key === "Escape") leave();
       if (!(event.key in next) || event.altKey || event.metaKey) return;
       event.preventDefault();
@@ -155,7 +168,10 @@ export function timeChart(panel, page, describe) {
 
   function draw(rows) {
     plot = describe(rows);
-    refill(legend, plot.legend.map((entry) => h("span", {}, entry)));
+    refill(
+      legend,
+      plot.legend.map((entry) => h("span", {}, entry)),
+    );
     paint();
   }
 

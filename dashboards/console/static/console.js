@@ -26,7 +26,11 @@ function startConsole({ dashboards, paging, store }) {
     entry(path, board.title, () => boardPage(board, showFiring), board.name === "alerts" && firing);
   const sections = {
     Dashboards: dashboards.map((board) => boardEntry(board)),
-    Investigate: [entry("/trace", "Call trace", tracePage), boardEntry(paging, "/paging"), entry("/sql", "SQL", sqlPage)],
+    Investigate: [
+      entry("/trace", "Call trace", tracePage),
+      boardEntry(paging, "/paging"),
+      entry("/sql", "SQL", sqlPage),
+    ],
   };
   const entries = Object.values(sections).flat();
   const section = ([title, listed]) => [h("p", {}, title), listed.map(({ anchor }) => anchor)];
@@ -52,7 +56,11 @@ function startConsole({ dashboards, paging, store }) {
     shown?.leave?.();
     shown = (entries.find((each) => each.path === path)?.open ?? missingPage)();
     const heading = h("div", {}, h("h1", {}, shown.title), h("p", {}, shown.help));
-    fill(main, h("header", { class: "heading" }, heading, h("div", { class: "aside" }, shown.aside)), shown.content);
+    fill(
+      main,
+      h("header", { class: "heading" }, heading, h("div", { class: "aside" }, shown.aside)),
+      shown.content,
+    );
     document.title = `${shown.title} · cellwatch`;
     if (shownPath && path !== shownPath) {
       main.focus({ preventScroll: true });
@@ -80,7 +88,11 @@ function startConsole({ dashboards, paging, store }) {
   });
   addEventListener("popstate", () => route());
   addEventListener("navigated", () => route());
-  const skip = h("button", { type: "button", class: "skip primary", onclick: () => main.focus() }, "Skip to the page");
+  const skip = h(
+    "button",
+    { type: "button", class: "skip primary", onclick: () => main.focus() },
+    "Skip to the page",
+  );
   fill(document.body, skip, h("div", { class: "topbar" }, menu, brand(entries[0].path)), sidebar, main);
   route();
   if (!shown.aside) get("status").then(showFiring, () => {});

@@ -15,7 +15,9 @@ function csvField(value) {
 export function downloadCsv(name, columns, rows) {
   const header = columns.map(({ title, unit }) => (unitSign(unit) ? `${title} (${unit})` : title));
   const plain = (value, index) => (columns[index].unit === "time" && value != null ? isoTime(value) : value);
-  const lines = [header, ...rows.map((row) => row.map(plain))].map((row) => `${row.map(csvField).join(",")}\r\n`);
+  const lines = [header, ...rows.map((row) => row.map(plain))].map(
+    (row) => `${row.map(csvField).join(",")}\r\n`,
+  );
   // Without the byte-order mark, Excel does not take the file for UTF-8.
   const href = URL.createObjectURL(new Blob(["\ufeff", ...lines], { type: "text/csv" }));
   h("a", { href, download: `cellwatch-${name}.csv` }).click();

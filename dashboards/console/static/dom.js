@@ -66,11 +66,20 @@ export function icon(name) {
 }
 
 export function iconButton(name, label, onclick) {
-  return h("button", { type: "button", class: "quiet", title: label, "aria-label": label, onclick }, icon(name));
+  return h(
+    "button",
+    { type: "button", class: "quiet", title: label, "aria-label": label, onclick },
+    icon(name),
+  );
 }
 
 export function emptyState(title, ...advice) {
-  return h("div", { class: "empty" }, h("p", {}, title), advice.length > 0 && h("p", { class: "advice" }, advice));
+  return h(
+    "div",
+    { class: "empty" },
+    h("p", {}, title),
+    advice.length > 0 && h("p", { class: "advice" }, advice),
+  );
 }
 
 export function errorState(error) {

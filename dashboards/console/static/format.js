@@ -36,7 +36,8 @@ export function figure(value, unit) {
   if (value == null) return NO_VALUE;
   if (unit === "time") return dateTime(value);
   if (unit === "text" || unit === "exact") return String(value);
-  if (unit === "%") return decimals(value > 0 && value < 100 ? Math.min(Math.max(value, 0.01), 99.99) : value, 2);
+  if (unit === "%")
+    return decimals(value > 0 && value < 100 ? Math.min(Math.max(value, 0.01), 99.99) : value, 2);
   if (unit === "count" || unit === "s") return decimals(value, 0);
   if (unit === "number") return decimals(value, 0, 2);
   return decimals(value, unit === "ms" ? 1 : 2);
@@ -70,6 +71,9 @@ function wallClock(time) {
 }
 
 export const dayOf = (time) => wallClock(time).slice(0, 10);
+
+/** The day, if the range lies within one. */
+export const onlyDay = ({ start, end }) => (dayOf(start) === dayOf(end - 1) ? dayOf(start) : "");
 
 const CLOCK_ENDS = { minutes: 16, seconds: 19, milliseconds: 23 };
 

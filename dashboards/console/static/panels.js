@@ -13,10 +13,17 @@ function statView({ columns }, page) {
   function draw([row]) {
     const value = row[main.index];
     const sign = main.unit === "time" ? zoneName(value) : unitSign(main.unit);
-    const content = value == null ? "No data" : [figure(value, main.unit), sign && h("small", {}, `\u00a0${sign}`)];
+    const content =
+      value == null ? "No data" : [figure(value, main.unit), sign && h("small", {}, `\u00a0${sign}`)];
     const tone = Object.hasOwn(main.tones, value) && main.tones[value];
     const beside = ({ index, title, unit }) =>
-      h("span", {}, `${title} `, h("b", {}, withUnit(row[index], unit)), unit === "time" && ` ${zoneName(row[index])}`);
+      h(
+        "span",
+        {},
+        `${title} `,
+        h("b", {}, withUnit(row[index], unit)),
+        unit === "time" && ` ${zoneName(row[index])}`,
+      );
     refill(
       element,
       h(
@@ -42,8 +49,16 @@ function barsView({ columns }, page) {
       h(
         "div",
         { style: { "--share": (row[value.index] ?? 0) / most } },
-        h("span", { class: "label" }, linked(nameAndCode(figure(row[label.index], label.unit)), label, columns, row, page)),
-        h("span", { class: "faint" }, others.map((column) => beside(row, column))),
+        h(
+          "span",
+          { class: "label" },
+          linked(nameAndCode(figure(row[label.index], label.unit)), label, columns, row, page),
+        ),
+        h(
+          "span",
+          { class: "faint" },
+          others.map((column) => beside(row, column)),
+        ),
         h("b", {}, withUnit(row[value.index], value.unit)),
       );
     refill(element, rows.map(bar));
@@ -125,7 +140,8 @@ export function panelCard(panel, page) {
 
   /** "Chosen KPI over time" becomes "Call drop over time". `chosen` has pairs such as ["KPI", "Call drop"]. */
   function retitle(chosen) {
-    const named = (title, [variable, value]) => title.replace(new RegExp(`(the )?chosen ${variable}\\b`, "i"), () => value);
+    const named = (title, [variable, value]) =>
+      title.replace(new RegExp(`(the )?chosen ${variable}\\b`, "i"), () => value);
     fill(heading, chosen.reduce(named, panel.title));
   }
 

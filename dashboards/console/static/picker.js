@@ -18,7 +18,9 @@ export function variablePicker(board, variable) {
   const titles = new Map(Object.entries(variable.choices));
   const titleOf = (value) => titles.get(value) ?? value;
   const menu = dropdown(sheetContent);
-  const clear = iconButton("close", `Clear the filter ${variable.title}`, () => change({ [variable.name]: "" }));
+  const clear = iconButton("close", `Clear the filter ${variable.title}`, () =>
+    change({ [variable.name]: "" }),
+  );
   const element = h("div", { class: "picker", "data-variable": variable.name }, menu.element, clear);
 
   async function lookUp(query, signal) {
@@ -36,7 +38,12 @@ export function variablePicker(board, variable) {
 
   function sheetContent() {
     const id = `options-${variable.name}`;
-    const list = h("div", { id, role: "listbox", tabindex: -1, "aria-multiselectable": String(variable.is_filter) });
+    const list = h("div", {
+      id,
+      role: "listbox",
+      tabindex: -1,
+      "aria-multiselectable": String(variable.is_filter),
+    });
     const footer = h("div", { class: "footer" });
     const roles = { role: "combobox", "aria-controls": id, "aria-expanded": "true" };
     const input = h("input", { ...roles, placeholder: "Search", "aria-label": `Search ${variable.title}` });
@@ -73,7 +80,12 @@ export function variablePicker(board, variable) {
         values = [...new Set([...first, ...options.map(([value]) => value)])];
         [listed, active] = [text, text ? 0 : Math.max(values.indexOf(chosenValues(variable)[0]), 0)];
         const option = (value, index) =>
-          h("div", { id: `${id}-${index}`, role: "option", onclick: () => pick(index) }, icon("check"), titleOf(value));
+          h(
+            "div",
+            { id: `${id}-${index}`, role: "option", onclick: () => pick(index) },
+            icon("check"),
+            titleOf(value),
+          );
         fill(list, values.map(option));
         const more = total > options.length && `${options.length} of ${decimals(total, 0)}. Type to narrow.`;
         fill(footer, values.length ? more : "Nothing matches.");

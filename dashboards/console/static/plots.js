@@ -12,7 +12,8 @@ const FEW_POINTS = 20;
 function lineMarks(values, { role, colour }, { x, y, times, step }) {
   const place = (index) => `${x(times[index] + step / 2).toFixed(2)} ${y(values[index])}`;
   const known = [...values.keys()].filter((index) => values[index] != null);
-  const isDot = (index) => times.length <= FEW_POINTS || (values[index - 1] == null && values[index + 1] == null);
+  const isDot = (index) =>
+    times.length <= FEW_POINTS || (values[index - 1] == null && values[index + 1] == null);
   const line = known.map((index) => `${values[index - 1] == null ? "M" : "L"}${place(index)}`);
   const dots = known.filter(isDot).map((index) => `M${place(index)}h0`);
   const style = { "--colour": colour };
@@ -41,7 +42,8 @@ export function seriesView(panel, page) {
       volume: volume && all(volume),
       marks: (frame) => lines.map((column) => lineMarks(all(column), column, frame)),
       legend: columns.filter(({ role }) => role !== "detail").map((column) => [mark(column), column.title]),
-      readout: (at) => columns.map((column) => [mark(column), column.title, withUnit(rows[at][column.index], column.unit)]),
+      readout: (at) =>
+        columns.map((column) => [mark(column), column.title, withUnit(rows[at][column.index], column.unit)]),
     };
   });
 }
@@ -55,13 +57,18 @@ export function stackedView(panel, page) {
     slots = new Map([...slots].filter(([name]) => names.includes(name)));
     for (const name of names.filter((name) => name !== "Other" && !slots.has(name))) {
       const taken = [...slots.values()];
-      slots.set(name, [...Array(taken.length + 1).keys()].find((slot) => !taken.includes(slot)));
+      slots.set(
+        name,
+        [...Array(taken.length + 1).keys()].find((slot) => !taken.includes(slot)),
+      );
     }
   }
 
   function colourOf(name) {
     if (Object.hasOwn(label.tones, name)) return `var(--${label.tones[name]})`;
-    return slots.has(name) ? `var(--${count.counts_failures ? "stack" : "line"}-${slots.get(name) % COLOURS})` : "var(--stack-other)";
+    return slots.has(name)
+      ? `var(--${count.counts_failures ? "stack" : "line"}-${slots.get(name) % COLOURS})`
+      : "var(--stack-other)";
   }
 
   function layersOf(rows, times) {
@@ -73,7 +80,9 @@ export function stackedView(panel, page) {
       layers.get(name).counts[places.get(row[time.index])] += row[count.index];
       layers.get(name).total += row[count.index];
     }
-    return [...layers.values()].sort((a, b) => (a.name === "Other") - (b.name === "Other") || b.total - a.total);
+    return [...layers.values()].sort(
+      (a, b) => (a.name === "Other") - (b.name === "Other") || b.total - a.total,
+    );
   }
 
   return timeChart(panel, page, (rows) => {
@@ -102,7 +111,9 @@ export function stackedView(panel, page) {
         h("b", {}, shown(total)),
       ]),
       readout: (at) => [
-        ...layers.filter(({ counts }) => counts[at] > 0).map(({ name, counts }) => [mark(name), nameAndCode(name), shown(counts[at])]),
+        ...layers
+          .filter(({ counts }) => counts[at] > 0)
+          .map(({ name, counts }) => [mark(name), nameAndCode(name), shown(counts[at])]),
         [swatch("detail"), "Total", shown(totals[at])],
       ],
     };

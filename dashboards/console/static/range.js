@@ -37,7 +37,8 @@ export function rangePicker() {
   }
 
   function customRange() {
-    const field = (time) => h("input", { value: time != null && dateTime(time, "minutes"), placeholder: "YYYY-MM-DD HH:MM" });
+    const field = (time) =>
+      h("input", { value: time != null && dateTime(time, "minutes"), placeholder: "YYYY-MM-DD HH:MM" });
     const [from, to] = [field(status?.start), field(status?.end)];
     const problem = h("p", { class: "problem", role: "alert" });
     const zone = zoneName(status?.end ?? Date.now() / 1000);
@@ -77,7 +78,13 @@ export function rangePicker() {
     status = given;
     const name = status?.range && (PRESETS[status.range] ?? `Latest ${status.range}`);
     const text = status ? period(status.start, status.end) : parameters().get("range") || "Time range";
-    fill(menu.face, icon("clock"), name && h("span", { class: "name wide-only" }, name), " ", h("span", { class: "value" }, text));
+    fill(
+      menu.face,
+      icon("clock"),
+      name && h("span", { class: "name wide-only" }, name),
+      " ",
+      h("span", { class: "value" }, text),
+    );
   }
 
   const element = h(

@@ -1,12 +1,12 @@
 // The report: every dashboard on one page, from the rows that the file holds.
 
 import { fill, h } from "./dom.js";
-import { dateTime, period, zoneName } from "./format.js";
+import { dateTime, onlyDay, period, zoneName } from "./format.js";
 import { panelCard } from "./panels.js";
 import { applyTheme, brand, preferences } from "./shell.js";
 
 function drawReport(report) {
-  const page = { range: () => report, allRows: true };
+  const page = { range: () => report, day: () => onlyDay(report), allRows: true };
   const cards = [];
 
   function card(board, panel) {
@@ -16,19 +16,29 @@ function drawReport(report) {
     return element;
   }
 
-  const chosen = (board) => board.chosen.map(([title, value]) => h("span", {}, `${title} `, h("b", {}, value)));
+  const chosen = (board) =>
+    board.chosen.map(([title, value]) => h("span", {}, `${title} `, h("b", {}, value)));
   const chapter = (board) =>
     h(
       "section",
       { id: board.name, class: "chapter" },
       h("header", { class: "heading" }, h("h1", {}, board.title), h("p", { class: "beside" }, chosen(board))),
-      h("div", { class: "grid" }, board.panels.map((panel) => card(board, panel))),
+      h(
+        "div",
+        { class: "grid" },
+        board.panels.map((panel) => card(board, panel)),
+      ),
     );
   const contents = report.dashboards.map(({ name, title }) => h("a", { href: `#${name}` }, title));
   const cover = h(
     "header",
     { class: "cover" },
-    h("div", {}, brand(), preferences(() => drawReport(report))),
+    h(
+      "div",
+      {},
+      brand(),
+      preferences(() => drawReport(report)),
+    ),
     h("p", { class: "figure" }, `Network report, ${period(report.start, report.end)}`),
     h("p", { class: "faint" }, `Written ${dateTime(report.written, "minutes")} ${zoneName(report.written)}`),
     h("nav", { "aria-label": "Contents" }, contents),

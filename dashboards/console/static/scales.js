@@ -22,7 +22,11 @@ export function valueAxis(values, unit, wanted) {
   const last = Math.max(Math.ceil(high / step - 1e-9), first + 1);
   const label = (value) => `${value < 1e4 ? decimals(value, 0, 4) : compact(value)} ${unitSign(unit)}`.trim();
   const ticks = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
-  return { low: first * step, high: last * step, ticks: ticks.map((value) => ({ value, label: label(value) })) };
+  return {
+    low: first * step,
+    high: last * step,
+    ticks: ticks.map((value) => ({ value, label: label(value) })),
+  };
 }
 
 /** Round times of the chosen zone. Midnight shows its date. */

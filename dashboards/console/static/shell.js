@@ -14,7 +14,8 @@ export function brand(href) {
 }
 
 function switcher(label, setting, choices, changed) {
-  const mark = () => buttons.forEach((button) => (button.ariaPressed = String(button.value === setting.get())));
+  const mark = () =>
+    buttons.forEach((button) => (button.ariaPressed = String(button.value === setting.get())));
   const buttons = Object.entries(choices).map(([value, title]) => {
     function onclick() {
       setting.set(value);

@@ -19,23 +19,46 @@ const LINKS = new Map([
 
 function resultCard(answer) {
   const card = (summary, tools, body) =>
-    h("section", { class: "card kind-table" }, h("header", {}, h("h2", {}, "Result"), summary, tools), h("div", { class: "body" }, body));
-  const cut = answer.truncated && h("span", { class: "tone warning" }, "There is more: cellwatch sql gives it all.");
+    h(
+      "section",
+      { class: "card kind-table" },
+      h("header", {}, h("h2", {}, "Result"), summary, tools),
+      h("div", { class: "body" }, body),
+    );
+  const cut =
+    answer.truncated && h("span", { class: "tone warning" }, "There is more: cellwatch sql gives it all.");
   if (answer.text != null) return card(cut, null, h("pre", {}, answer.text));
 
-  const column = ({ name, numeric }) => ({ name, title: name, unit: numeric ? "exact" : "text", link: LINKS.get(name) });
+  const column = ({ name, numeric }) => ({
+    name,
+    title: name,
+    unit: numeric ? "exact" : "text",
+    link: LINKS.get(name),
+  });
   const columns = answer.columns.map(column);
   const table = tableView({ title: "Result", columns }, { link: panelLink });
   table.draw(answer.rows);
   const onclick = () => downloadCsv("query", columns, table.ordered());
   const size = counted(answer.rows.length, "row");
-  const summary = [h("span", { class: "note" }, `${size} in ${duration(answer.seconds)}. Times are UTC.`), cut];
+  const summary = [
+    h("span", { class: "note" }, `${size} in ${duration(answer.seconds)}. Times are UTC.`),
+    cut,
+  ];
   const save = h("button", { type: "button", class: "plain", onclick }, icon("download"), "Download CSV");
-  return card(summary, h("span", { class: "actions" }, save), answer.rows.length ? table.element : emptyState("No rows"));
+  return card(
+    summary,
+    h("span", { class: "actions" }, save),
+    answer.rows.length ? table.element : emptyState("No rows"),
+  );
 }
 
 export function sqlPage() {
-  const editor = h("textarea", { "aria-label": "Query", spellcheck: "false", wrap: "off", autocapitalize: "off" });
+  const editor = h("textarea", {
+    "aria-label": "Query",
+    spellcheck: "false",
+    wrap: "off",
+    autocapitalize: "off",
+  });
   const result = h("div", { class: "result" });
   const examples = h("div", { class: "choices" });
   const views = h("div", { class: "views" });
@@ -46,7 +69,9 @@ export function sqlPage() {
   function pointAt(error) {
     const position = /failed at position (\d+)/.exec(error.message)?.[1];
     if (!position) return;
-    const start = new TextDecoder().decode(new TextEncoder().encode(editor.value).slice(0, position - 1)).length;
+    const start = new TextDecoder().decode(
+      new TextEncoder().encode(editor.value).slice(0, position - 1),
+    ).length;
     editor.focus();
     editor.setSelectionRange(start, start + /^\w*/.exec(editor.value.slice(start))[0].length);
   }
@@ -88,7 +113,12 @@ export function sqlPage() {
 
   function viewEntry({ name, columns }) {
     const column = ([title, type]) =>
-      h("button", { type: "button", title: `Insert ${title}`, onclick: () => insert(title) }, title, h("span", {}, type));
+      h(
+        "button",
+        { type: "button", title: `Insert ${title}`, onclick: () => insert(title) },
+        title,
+        h("span", {}, type),
+      );
     function onclick() {
       write(`SELECT *\nFROM ${name}\nLIMIT 100`);
       edited();
@@ -108,17 +138,23 @@ export function sqlPage() {
     const chosen = known.examples.find(({ name }) => name === parameters().get("example"));
     const shown = chosen ?? (draft.get() ? null : known.examples[0]);
     if (!views.children.length) {
-      const button = ({ name, title }) => h("button", { type: "button", onclick: () => change({ example: name }) }, title);
+      const button = ({ name, title }) =>
+        h("button", { type: "button", onclick: () => change({ example: name }) }, title);
       fill(examples, known.examples.map(button));
       fill(views, known.views.map(viewEntry));
     }
-    known.examples.forEach((example, index) => (examples.children[index].ariaCurrent = String(example === shown)));
+    known.examples.forEach(
+      (example, index) => (examples.children[index].ariaCurrent = String(example === shown)),
+    );
     write(shown?.sql ?? draft.get());
     if (shown) run();
   }
 
   editor.addEventListener("input", edited);
-  editor.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run());
+  editor.addEventListener(
+    "keydown",
+    (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(),
+  );
   const runner = h(
     "footer",
     {},
@@ -132,5 +168,11 @@ export function sqlPage() {
     h("div", { class: "column" }, h("section", { class: "card editor" }, editor, runner), result),
     h("aside", { class: "column" }, titled("Examples", examples), titled("Views", views)),
   );
-  return { title: "SQL", help: "Ask the views anything, in ClickHouse SQL. Queries can only read.", content, update, leave: nextSignal };
+  return {
+    title: "SQL",
+    help: "Ask the views anything, in ClickHouse SQL. Queries can only read.",
+    content,
+    update,
+    leave: nextSignal,
+  };
 }

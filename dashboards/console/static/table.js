@@ -7,7 +7,7 @@ const PAGE_ROWS = 200;
 const LONG_TEXT = 20;
 const SHORT_CODE = 18;
 /** What a table gives up, one after another, to fit its card. If it is still too wide, it scrolls. */
-const ECONOMIES = ["no-long-codes", "wrapped-headings", "no-codes", "wrapped"];
+const ECONOMIES = ["no-long-codes", "wrapped-headings", "no-codes", "wrapped", "no-meters"];
 const collator = new Intl.Collator("en", { numeric: true });
 
 /** The columns to show, each with its place in a row. */
@@ -27,7 +27,12 @@ export function nameAndCode(text) {
   if (/^[0-9a-f]{16,20}$/.test(text)) return h("span", { class: "id" }, text);
   const [, name, code] = /^(.+) (\((?=[^\s()]*[-:])[^\s()]+\))$/.exec(text) ?? [];
   if (!code) return text;
-  return h("span", { title: text }, name, h("span", { class: ["code", code.length > SHORT_CODE && "lengthy"] }, ` ${code}`));
+  return h(
+    "span",
+    { title: text },
+    name,
+    h("span", { class: ["code", code.length > SHORT_CODE && "lengthy"] }, ` ${code}`),
+  );
 }
 
 function cellContent(value, column) {
@@ -40,7 +45,10 @@ function cellContent(value, column) {
   }
   if (column.unit === "text") return nameAndCode(String(value));
   if (column.most && value > 0) {
-    return [figure(value, column.unit), h("span", { class: "meter", style: { "--share": value / column.most } })];
+    return [
+      figure(value, column.unit),
+      h("span", { class: "meter", style: { "--share": value / column.most } }),
+    ];
   }
   const sign = unitSign(column.unit);
   return [figure(value, column.unit), sign && h("span", { class: "unit" }, `\u00a0${sign}`)];
@@ -72,9 +80,14 @@ export function tableView({ title, columns }, page) {
   function described(column) {
     const values = rows.map((row) => row[column.index]).filter((value) => value != null);
     if (column.unit !== "time") {
-      const isLong = column.unit === "text" && values.some((value) => value.length > LONG_TEXT);
+      const isLong =
+        column.unit === "text" && values.some((value) => String(value).split(" (")[0].length > LONG_TEXT);
       const most = column.counts_failures && rows.length > 1 && Math.max(0, ...values);
-      return { ...column, most, classes: [isNumeric(column.unit) && "number", isLong && "long", most && "metered"] };
+      return {
+        ...column,
+        most,
+        classes: [isNumeric(column.unit) && "number", isLong && "long", most && "metered"],
+      };
     }
     const zones = new Set(values.map(zoneName));
     const isOnOneDay = new Set(values.map(dayOf)).size === 1 && page.day?.() === dayOf(values[0]);
@@ -97,7 +110,11 @@ export function tableView({ title, columns }, page) {
     const value = row[column.index];
     const content = cellContent(value, column);
     const isAbsent = value == null || value === "";
-    return h("td", { class: column.classes }, isAbsent ? content : linked(content, column, columns, row, page));
+    return h(
+      "td",
+      { class: column.classes },
+      isAbsent ? content : linked(content, column, columns, row, page),
+    );
   }
 
   function showMore() {
@@ -109,13 +126,18 @@ export function tableView({ title, columns }, page) {
     element.classList.remove(...ECONOMIES);
     const overflows = () => element.scrollWidth > element.clientWidth;
     for (const economy of ECONOMIES) if (overflows()) element.classList.add(economy);
-    if (overflows()) element.classList.remove("wrapped");
+    if (element.scrollWidth > 1.2 * element.clientWidth) element.classList.remove("wrapped");
   }
 
   function draw(given) {
     rows = given;
     const shown = shownColumns(columns).map(described);
-    const line = (row) => h("tr", {}, shown.map((column) => cell(row, column)));
+    const line = (row) =>
+      h(
+        "tr",
+        {},
+        shown.map((column) => cell(row, column)),
+      );
     const body = h("tbody", {}, sortedRows(rows, order).slice(0, limit).map(line));
     const more = `Show more (${decimals(rows.length - limit, 0)} left)`;
     const { scrollTop, scrollLeft } = element;
