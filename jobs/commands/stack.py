@@ -39,6 +39,7 @@ def up(
     parallelism: Annotated[int | None, typer.Option(metavar="N", min=1, max=240, help="At first 2.")] = None,
     kafka_port: Annotated[int | None, _port_option("Where probes connect", 9092)] = None,
     flink_port: Annotated[int | None, _port_option("Flink's web interface", 8081)] = None,
+    console_port: Annotated[int | None, _port_option("The console and its SQL endpoint", 8080)] = None,
 ) -> None:
     """Start whatever is not running, from where it left off. Options stay as they were last given."""
     from msgspec.structs import replace
@@ -55,6 +56,7 @@ def up(
         "parallelism": parallelism,
         "kafka_port": kafka_port,
         "flink_port": flink_port,
+        "console_port": console_port,
     }
     saved = stack.saved_plan()
     changes = {

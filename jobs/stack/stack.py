@@ -107,15 +107,18 @@ class Stack:
         stopped = [service for service in self._wanted(plan) if not self.daemon(service.name).pid]
         for service in stopped:
             self.daemon(service.name).kill()
-        spare = free_ports(len(stopped) + 2)
+        spare = free_ports(len(stopped) + 3)
         plan.kafka_port = plan.kafka_port or spare.pop()
         plan.flink_port = plan.flink_port or spare.pop()
+        plan.console_port = plan.console_port or spare.pop()
         plan.ports = {**plan.ports, **{service.name: spare.pop() for service in stopped}}
         if not self.daemon("flink").pid:
             require_free(plan.flink_port, "Flink (choose another with --flink-port)")
         if not self.daemon("kafka").pid:
             self.daemon("kafka").kill()
             require_free(plan.kafka_port, "Kafka (choose another with --kafka-port)")
+        if not self.daemon("loader").pid:
+            require_free(plan.console_port, "the console (choose another with --console-port)")
         draft = self._plan_file.with_suffix(".new")
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(plan)))
         draft.replace(self._plan_file)
