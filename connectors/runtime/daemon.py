@@ -34,12 +34,15 @@ def free_ports(count: int) -> list[int]:
 
 
 def require_free(port: int, purpose: str) -> None:
-    try:
-        socket.create_server((LOOPBACK, port)).close()
-    except OSError as error:
-        raise CellwatchError(
-            f"port {port} cannot be used for {purpose}: {os.strerror(error.errno or 0)}"
-        ) from None
+    """A program that has just been killed keeps its port for a moment."""
+    for _ in range(30):
+        try:
+            socket.create_server((LOOPBACK, port)).close()
+            return
+        except OSError as error:
+            reason = os.strerror(error.errno or 0)
+        time.sleep(0.1)
+    raise CellwatchError(f"port {port} cannot be used for {purpose}: {reason}")
 
 
 @contextlib.contextmanager
@@ -121,7 +124,8 @@ class Daemon:
             for process in processes:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.kill()
-            time.sleep(0.05)
+            while not all(map(_has_ended, processes)):
+                time.sleep(0.05)
         self._record.unlink(missing_ok=True)
 
     def _recorded(self) -> tuple[int, str]:
@@ -134,6 +138,15 @@ class Daemon:
     def _last_words(self) -> str:
         lines = self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
         return next((line for line in reversed(lines) if line[:1].strip()), "it logged nothing")[:300]
+
+
+def _has_ended(process: psutil.Process) -> bool:
+    """A process shows as a zombie once its first thread is gone, and holds its ports until the last is."""
+    try:
+        is_zombie = process.status() == psutil.STATUS_ZOMBIE
+        return not process.is_running() or (is_zombie and process.num_threads() <= 1)
+    except psutil.NoSuchProcess:
+        return True
 
 
 def _carries(pid: int, mark: str) -> bool:
