@@ -20,7 +20,7 @@ from connectors.runtime.broker import LocalBroker, _escaped
 from tests.brokers import eventually, needs_java
 from tests.jobs.probe.inputs import START, lines, message
 from tests.stores import cellwatch, query
-from tests.topics import events_in, flags, messages_of
+from tests.topics import events_in, flags, messages_of, produce, service
 
 pytestmark = pytest.mark.stream
 
@@ -168,3 +168,23 @@ def test_the_commands_need_no_more_than_the_documented_rights(secure, prefix, tm
     refused = cellwatch(*load, env={"CELLWATCH_KAFKA_PASSWORD": "hunter2"}, code=1).stderr
     assert "refuses the name or password" in refused
     assert "hunter2" not in refused
+
+
+@pytest.mark.parametrize("way", ["plain", "mutual"])
+def test_the_alert_job_gets_in_and_needs_only_to_read_until_it_has_an_alert(secure, prefix, tmp_path, way):
+    kafka, unguarded = replace(secure[way], prefix=prefix), replace(secure["open"], prefix=prefix)
+    ensure_topics(unguarded)
+    produce(unguarded, kafka.topics.results, [b"{}"])
+    admin = kafka_admin.AdminClient({"bootstrap.servers": unguarded.servers})
+    for kind, name in (("topic", kafka.topics.results), ("group", f"{prefix}.alerts")):
+        rule = kafka_admin.AclBinding(kind, name, "literal", "User:narrow", "*", "read", "allow")
+        admin.create_acls([rule])[rule].result()
+    login = (
+        ["--kafka-sasl", "PLAIN", "--kafka-user", "narrow"]
+        if kafka.sasl
+        else ["--kafka-cert", kafka.cert_file]
+    )
+    arguments = ["job", "alerts", *flags(kafka), "--kafka-ca", kafka.ca_file, *login, "--state", tmp_path]
+    with service(*arguments, env={"CELLWATCH_KAFKA_PASSWORD": "narrow"}) as job:
+        eventually(lambda: job.metric("alerts_records_total") == 1)
+        job.stop()

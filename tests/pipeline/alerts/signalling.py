@@ -12,7 +12,7 @@ def minute_of(tap, minute, refused=0, ignored=0):
     tap.events = []
     for number in range(60):
         tap.now = (START + 60 * minute + number) * 1_000_000
-        who = 60 * minute + number + 1
+        who = 60 * (minute % 1440) + number + 1
         ue, imsi = tap.ue(1 + number % 2, who, who), f"00101{who:010}"
         rank = number // 2 if number % 2 == 0 else 99
         if rank < refused:
