@@ -25,12 +25,13 @@ demo: $(BIN)/python
 	$(BIN)/cellwatch demo
 
 live: $(BIN)/python
-	$(INSTALL) -c requirements.lock -e '.[flink]'
+	$(INSTALL) -c requirements.lock -e '.[flink,alerts]'
 	$(BIN)/cellwatch stack up --simulate
 	@echo 'Stop it with: $(BIN)/cellwatch stack down'
 
 docs: setup
 	$(BIN)/python -m jobs.docs
+	$(BIN)/cellwatch grafana write deploy/grafana
 
 lint: setup
 	$(BIN)/ruff check .
