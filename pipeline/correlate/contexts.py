@@ -114,7 +114,7 @@ def open_context(pool: Pool, link: Link, event: Signalling, call: Call | None = 
     set_enb_ue_id(pool, link, context, event.enb_ue_id)
     set_mme_ue_id(pool, context, event.mme_ue_id)
     if event.ue:
-        call = connections.adopt(pool, event.ue, context, call)
+        call = connections.adopt(pool, event, context, call)
     if call is None:
         calls.open_call(pool, context, link.name)
     else:

@@ -104,6 +104,8 @@ def _witness(event: Signalling) -> str:
 
 def _session_of(call: Call, sample: Sample) -> Session | None:
     radio = radio_of(call)
+    if sample.source not in (IMMEDIATE, LOGGED, RLF):
+        return None
     if sample.source == LOGGED:
         return radio.sessions.get(sample.trace_reference)
     return sessions.collecting(radio, sample.trace_reference)
@@ -135,7 +137,8 @@ def _admit(
     objection = _objection(pool, call, session, sample, is_mdt)
     if session is not None:
         sample.trace_reference = session.leg.trace_reference
-        if counted:
+        # M2 comes at a rate of its own, so it would spoil the comparison with the reports expected.
+        if counted and (sample.power_headroom_db is None or sample.rsrp_dbm is not None):
             session.leg.reports_received += 1
             session.leg.reports_withheld += bool(objection)
     if objection:

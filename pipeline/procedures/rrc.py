@@ -125,6 +125,10 @@ def _reestablishment_request(pool: Pool, connection: Connection, event: Signalli
         _unanswered(pool, connection, "rrc_reestablishment")
     if not call.record.established:
         call.record.purpose = call.record.purpose or "reestablishment"
+        if event.cause == "rrc:otherFailure":
+            mobility.Failure(pool, event, mobility.just_handed_over(pool, event), event.cell).by_history(
+                False
+            )
     elif event.cause == "rrc:handoverFailure":
         target_cell = rrc_reconfiguration.target_of(pool, connection)
         mobility.Failure(pool, event, call, event.cell).of_handover(connection.cell, target_cell)

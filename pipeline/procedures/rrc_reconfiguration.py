@@ -39,6 +39,8 @@ def _reconfiguration(pool: Pool, connection: Connection, event: Signalling) -> N
     if event.kind != "handover":
         pool.begin(connection, _RECONFIGURATION, _key(event))
         return
+    if event.c_rnti is not None:
+        keep(pool.source.trail.rntis, f"{event.pci} {event.c_rnti}", connection.call)
     leaving = prepared(pool, connection)
     if leaving is not None:
         row = leaving.row
@@ -50,7 +52,7 @@ def _reconfiguration(pool: Pool, connection: Connection, event: Signalling) -> N
     target_cell = trail.cells.get(f"{connection.enb} {event.pci}", "")
     handover.begin(pool, connection, _INTRA, handover.INTRA_LTE, connection.cell, target_cell)
     # Unless both S1 and X2 are in the trace, the UE may have left for another eNB.
-    connection.pending[_INTRA].obscured = not target_cell and not {"s1ap", "x2ap"} <= trail.protocols
+    connection.pending[_INTRA].obscured = not target_cell and not (trail.shows_s1 and trail.shows_x2)
 
 
 def _complete(pool: Pool, connection: Connection, event: Signalling) -> None:
@@ -61,12 +63,20 @@ def _complete(pool: Pool, connection: Connection, event: Signalling) -> None:
         if not connection.context:
             # The eNB now sends Initial Context Setup Response, which this input does not show.
             emm.context_established(pool, pool.state.calls[connection.call])
-    elif connection.arriving_from is not None:
+    elif connection.arriving_from is not None or _is_awaited(pool, connection):
         connection.confirmed_at = pool.now
         handed_in(pool, connection)
     else:
         pool.count("orphans")
     arrive(pool, connection, event.cell)
+
+
+def _is_awaited(pool: Pool, connection: Connection) -> bool:
+    """On a tap, X2 does not name the UE in the target, so its Complete is the first that is heard of it."""
+    context = connections.context_of(pool, connection)
+    if context is None:
+        return not pool.state.calls[connection.call].record.messages
+    return "s1_ho_in_execution" in context.pending
 
 
 def _handed_over(pool: Pool, connection: Connection, cell: str) -> None:

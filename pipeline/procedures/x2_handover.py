@@ -73,6 +73,8 @@ def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
         context.x2_handovers = (*(n for n in context.x2_handovers if n in pool.state.x2_handovers), number)
         calls.join(pool.state.calls[context.call], dialogue)
         dialogue.context = context.number
+        if context.connection in pool.state.connections:
+            pool.state.connections[context.connection].handover = number
         dialogue.cell = context.cell or dialogue.cell
     dialogue.enb = enb_of(dialogue.cell)
     dialogue.tac = pool.state.tacs.get(dialogue.cell)

@@ -51,5 +51,5 @@ def conclude(pool: Pool, connection: Connection) -> None:
     """A failed RRC setup counts only where a success could have been seen, or RRC alone would read 0 %."""
     attempt = connection.pending.get(KEY)
     if attempt is not None:
-        shows_s1 = "s1ap" in pool.state.sources[connection.source].trail.protocols
+        shows_s1 = pool.state.sources[connection.source].trail.shows_s1
         pool.abandon(connection, KEY, FAILURE if attempt.row.kind == _RRC_FAILED and shows_s1 else UNKNOWN)

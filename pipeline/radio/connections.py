@@ -5,7 +5,8 @@ from hashlib import blake2b
 from pipeline import records
 from pipeline.correlate import calls
 from pipeline.correlate.pool import Pool, enb_of
-from pipeline.correlate.state import SECOND, Call, Connection, Context
+from pipeline.correlate.state import SECOND, Call, Connection, Context, radio_of
+from pipeline.events import Signalling
 from pipeline.mdt import sessions
 from pipeline.radio import accessibility
 from pipeline.records import UNKNOWN
@@ -46,26 +47,48 @@ def place(pool: Pool, connection: Connection, cell: str) -> None:
     """Puts the connection and its call into the cell. The S1 context is the caller's to move."""
     call = pool.state.calls[connection.call]
     connection.cell, connection.enb, connection.tac = cell, enb_of(cell), pool.state.tacs.get(cell)
+    if call.serving not in (0, connection.context):
+        return  # the UE has yet to arrive here, or has left
     calls.follow(call, connection)
     if call.radio is not None and call.radio.sessions:
         sessions.follow(pool, call, cell, by_handover=False)
 
 
-def adopt(pool: Pool, ue: str, context: Context, left: Call | None) -> Call | None:
+def adopt(pool: Pool, event: Signalling, context: Context, left: Call | None) -> Call | None:
     """The call that a new S1 context belongs to. `left` is that of the eNB which hands the UE over."""
-    connection = find(pool, ue)
+    connection = find(pool, event.ue)
     if connection is None or connection.context:
         return left
     call = pool.state.calls[connection.call]
     connection.context, context.connection = context.number, connection.number
     connection.expires = None
     context.cell, context.enb, context.tac = connection.cell, connection.enb or context.enb, connection.tac
+    if left is not None and not event.traced and call.holding and call.members == 1 and not call.pending:
+        _merge(pool, connection, call, left)
+        return left
     context.x2_handovers = (connection.handover,) if connection.handover else ()
     call.serving, call.mme = context.number, context.mme
     if left is not None and not call.record.subscriber:
         ours, theirs = call.record, left.record
         ours.subscriber, ours.imsi_group, ours.handset = theirs.subscriber, theirs.imsi_group, theirs.handset
     return call
+
+
+def _merge(pool: Pool, connection: Connection, call: Call, into: Call) -> None:
+    """A tap sees both eNBs, so what began as a call of its own turns out to go on with another."""
+    record = into.record
+    for row in call.messages:
+        record.messages = row.position = record.messages + 1
+        row.call_id = record.call_id
+    into.messages += call.messages
+    into.procedures += call.procedures
+    if not into.holding:
+        pool.stop_holding(into)
+    if call.radio is not None and call.radio.visible:
+        radio_of(into).visible = True
+    del pool.state.calls[call.number], pool.dialogues[call.number], pool.source.holding[call.number]
+    connection.arriving_from = None  # S1AP moves the call
+    calls.join(into, connection)
 
 
 def wind_up(pool: Pool, connection: Connection, outcome: str = UNKNOWN, cause: str = "") -> None:

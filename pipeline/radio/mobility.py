@@ -130,5 +130,13 @@ class Failure:
         _write(pool, row, f"{event.message} {event.traced} {bool(event.reports)}")
 
 
+def just_handed_over(pool: Pool, event: Signalling) -> Call | None:
+    """The call that a handover gave the C-RNTI which the message names. Later it may be another's."""
+    call = pool.state.calls.get(pool.source.trail.rntis.get(f"{event.pci} {event.c_rnti}", 0))
+    move = None if call is None or call.radio is None else call.radio.last_move
+    recent = move is not None and pool.now - move.ts <= pool.settings.radio.early_failure_s * SECOND
+    return call if recent else None
+
+
 def best_neighbour(report: Report) -> float | None:
     return max((n.rsrp_dbm for n in report.neighbours if n.rsrp_dbm is not None), default=None)

@@ -28,6 +28,8 @@ def signalling(pool: Pool, event: Signalling, dispatch: Dispatch) -> tuple[Dialo
     connection = None
     if event.mdt_allowed:
         pool.state.consent_signalled = True
+    if event.protocol == "x2ap":
+        pool.source.trail.shows_x2 = True
     if event.rat == "lte":
         if event.message == "RandomAccessPreamble":
             rrc.preamble(pool, event)
@@ -126,7 +128,6 @@ def _begins_anew(pool: Pool, connection: Connection, event: Signalling) -> bool:
 def _on_connection(
     pool: Pool, connection: Connection, event: Signalling, dispatch: Dispatch
 ) -> tuple[Dialogue, Signalling]:
-    pool.source.trail.protocols.add(event.protocol)
     call = _touch(pool, connection, event.trace_reference)
     radio = radio_of(call)
     radio.measurements_only = False
@@ -179,6 +180,7 @@ def _on_network(
     if event.protocol == "s1ap":
         _before_s1(pool, connection, call, event)
     dialogue = dispatch(event)
+    call = pool.state.calls[connection.call]  # it may have joined that of the source eNB
     if dialogue is None or dialogue.call in (0, call.number):
         _learn(pool, call, event)
     if isinstance(dialogue, X2Handover) and event.message == "HandoverRequest":
@@ -196,7 +198,7 @@ def _on_network(
 
 
 def _before_s1(pool: Pool, connection: Connection, call: Call, event: Signalling) -> None:
-    pool.source.trail.mme = event.mme
+    pool.source.trail.mme, pool.source.trail.shows_s1 = event.mme, True
     if accessibility.KEY in connection.pending:
         accessibility.follow(pool, connection, event)
     context = connections.context_of(pool, connection)

@@ -79,11 +79,14 @@ class Trail(Struct, omit_defaults=True, gc=False):
     latest_call: int = 0
     #: The MME that S1AP named last.
     mme: str = ""
-    #: The protocols that have come with a `ue`.
-    protocols: set[str] = set()
+    #: S1AP has come with a `ue`; X2AP has come at all.
+    shows_s1: bool = False
+    shows_x2: bool = False
     #: The time of each cell's latest preamble that has no response.
     preambles: dict[str, int] = {}
     #: By eNB and PCI, the cells that intra-eNB handovers have led to.
     cells: dict[str, str] = {}
+    #: The calls that were last handed over to each PCI and C-RNTI.
+    rntis: dict[str, int] = {}
     #: The X2 handovers of the last few seconds, by link and the MME's id for the UE.
     x2_moves: dict[str, Move] = {}

@@ -190,7 +190,7 @@ class TracedUe(Ue):
         return self
 
     def move(self, sector):
-        self.hears("RRCConnectionReconfiguration", kind="handover", pci=sector, transaction=2)
+        self.hears("RRCConnectionReconfiguration", kind="handover", pci=sector, c_rnti=70, transaction=2)
         self.marks["cell"] = self.place["cell"] = cell(self.enb, sector)
         return self.says("RRCConnectionReconfigurationComplete", transaction=2)
 

@@ -54,6 +54,8 @@ def radio_noise(tap, rng):
         "trace": pick([None, Trace(JOB, pick([None, 1, 2]))]),
         "cause": pick(["", "rrc:handoverFailure", "rrc:otherFailure"]),
         "kind": pick(["", "handover", "hoTooEarly"]),
+        "pci": pick([1, 2]),
+        "c_rnti": 70,
         "source_cell": cell(2),
         "target_cell": cell(1),
     }

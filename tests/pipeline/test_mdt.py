@@ -188,7 +188,7 @@ def test_no_column_of_any_view_leads_from_area_based_mdt_to_the_subscriber(store
 
     ours = "trace_reference = '001-01-0000AA'"
     assert store.query(f"SELECT count() FROM mdt_samples WHERE {ours}") == [(2,)]
-    assert store.query("SELECT reports_received FROM trace_sessions WHERE session = 4711") == [(2,)]
+    assert store.query("SELECT reports_received FROM trace_sessions WHERE session = 4711") == [(1,)]
     anonymous = values("mdt_samples", ours) | values("trace_sessions", ours)
     having_identity = store.query(
         "SELECT DISTINCT table FROM system.columns WHERE database = currentDatabase() AND name = 'call_id'"

@@ -65,6 +65,17 @@ def test_a_reestablishment_is_judged_by_the_call_s_history(stay, sector, expecte
     assert [(c.root_cause, c.cell) for c in tap.run().calls] == [(f"handover_{kind}", cell(1, 2))]
 
 
+@pytest.mark.parametrize(("c_rnti", "expected"), [(70, "handover_too_early"), (71, "unknown")])
+def test_a_reestablishment_under_another_name_finds_its_call_by_the_c_rnti(c_rnti, expected):
+    tap = Tap()
+    ue = tap.traced().call().move(2)
+    tap.traced("b").says(
+        "RRCConnectionReestablishmentRequest", cause="rrc:otherFailure", pci=2, c_rnti=c_rnti
+    )
+    ue.release(RADIO_LOST)
+    assert tap.run().calls[0].root_cause == expected
+
+
 def test_an_rlf_indication_without_a_report_needs_a_known_history():
     tap = Tap()
     tap.traced("mid-call").report().x2("received", "RLFIndication", target_cell=C)

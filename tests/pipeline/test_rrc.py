@@ -1,6 +1,7 @@
 """RRC procedures, and how RRC, S1AP and X2AP become one call."""
 
 import pytest
+from msgspec.structs import replace
 
 from pipeline.events import Erab, Nas
 from tests.pipeline.flows import ALICE, BOB, HANDED_OVER, NO_RESOURCES, RADIO_LOST, Tap, cell, guti
@@ -141,6 +142,27 @@ def test_a_trace_sees_only_its_own_leg_of_an_x2_handover():
     assert rows.kpi("rrc_reconfiguration_success") == (1, 1)
     assert rows.kpi("call_drop") == (0, 1)
     assert rows.quality("orphans") == rows.quality("unknown_outcomes") == 0
+
+
+def test_a_probe_that_sees_both_enbs_keeps_one_call_and_what_it_knows_of_consent():
+    tap = Tap()
+    tap.traced("other", ue_id=3).call(BOB, mdt_allowed=True)
+    source = tap.traced("a").call(mdt_allowed=False)
+    tap.x2(1, 2, "HandoverRequest", mme_ue_id=101, source_cell=cell(1), target_cell=cell(2))
+    tap.x2(2, 1, "HandoverRequestAcknowledge")
+    source.hears("RRCConnectionReconfiguration", kind="handover")
+    target = tap.traced("b", 2, 2).says("RRCConnectionReconfigurationComplete")
+    target.up("PathSwitchRequest", mme_ue_id=None, source_mme_ue_id=101).down("PathSwitchRequestAcknowledge")
+    tap.x2(2, 1, "UEContextRelease")
+    target.report().release()
+    tap.events = [replace(event, traced="") for event in tap.events]
+    rows = tap.run()
+    _, call = rows.calls
+    assert (call.subscriber, call.cell, call.handovers, call.outcome) == (ALICE, cell(2), 1, "success")
+    positions = [row.position for row in rows.results.messages if row.call_id == call.call_id]
+    assert sorted(positions) == list(range(1, call.messages + 1))
+    assert rows.quality("orphans") == rows.quality("unknown_outcomes") == 0
+    assert rows.quality("withheld_no_consent") == 1
 
 
 def test_the_enb_latencies_of_an_s1_handover():
