@@ -134,8 +134,9 @@ def change_filler(table: Table) -> str:
     return f"ALTER TABLE {filler_name(table)} MODIFY QUERY {_filler_query(table)}"
 
 
-def replace_view(name: str, query: str) -> str:
-    return f"CREATE OR REPLACE VIEW {name} AS {query}"
+def replace_view(name: str, query: str, columns: str = "") -> str:
+    """Without `columns` ClickHouse works them out, which is slow for a long query."""
+    return f"CREATE OR REPLACE VIEW {name}{columns and f' ({columns})'} AS {query}"
 
 
 def delete(table: Table, condition: str, partition: str = "", erase: bool = True) -> str:

@@ -7,6 +7,7 @@ import msgspec
 
 from connectors.config.sections import Retention
 from connectors.store import ddl, tables
+from connectors.store.coverage import VIEW_COLUMNS
 from connectors.store.database import Database
 from connectors.store.views import views
 from pipeline.errors import CellwatchError
@@ -48,7 +49,9 @@ def migrate(database: Database, retention: Retention | None) -> None:
 def _refresh_views(database: Database) -> None:
     roll_ups = [table for table in tables.TABLES if table.parent]
     statements = [ddl.create_filler(table) for table in roll_ups]
-    statements += [ddl.replace_view(name, query) for name, query in views().items()]
+    statements += [
+        ddl.replace_view(name, query, VIEW_COLUMNS.get(name, "")) for name, query in views().items()
+    ]
     digest = sha256("\n".join(statements).encode()).hexdigest()
     if database.facts.get("views") == digest:
         return

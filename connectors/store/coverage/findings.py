@@ -12,9 +12,12 @@ FINDINGS = {
     "overshooting": "Overshooting cell",
     "missing_neighbour": "Missing neighbour",
 }
+FINDING_COLUMNS = (
+    "kind String, cell String, other_cell String, latitude Nullable(Float64), longitude Nullable(Float64), "
+    "samples UInt64, evidence String, hexagons Array(String)"
+)
 
 
 def radio_findings(where: str = "1") -> str:
-    """Columns: kind, cell, other_cell, latitude, longitude, samples, evidence, hexagons."""
     parts = (area_findings(where), overshooting(where), missing_neighbours(where))
     return "\nUNION ALL\n".join(f"SELECT * FROM ({part})" for part in parts)
