@@ -23,6 +23,8 @@ class ReadOptions(Struct, frozen=True):
 class Batch(Struct):
     events: list[Event] = []
     rejects: list[Reject] = []
+    #: What the reader had to assume. The user sees each text once.
+    warnings: list[str] = []
 
 
 class Opening(Struct, frozen=True):
@@ -39,7 +41,8 @@ class Reader(Protocol):
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
         """Yield a batch for each `read1` of the stream, so that a pipe is passed on as it comes.
 
-        Bad input becomes rejects, never an exception.
+        A format that has to be sorted gives its events when the file ends. Bad input becomes rejects,
+        never an exception.
         """
 
     def marks(self) -> frozenset[str]:
@@ -64,3 +67,5 @@ class Format:
     opening: Callable[[BufferedIOBase], Opening | None]
     #: A new reader, or one restored from `Reader.save`.
     reader: Callable[[ReadOptions, bytes | None], Reader]
+    #: False if a file is sorted before it gives events, so that it must be complete to be read.
+    streams: bool = True

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice, takewhile
 from pathlib import Path
 
-from connectors.text.encoding import read_text
+from connectors.text.encoding import Text, read_text
 
 _SEPARATORS = ",;\t|"
 #: The header is among this many rows at the top.
@@ -28,18 +28,19 @@ def column_key(title: str) -> str:
 class Table:
     """`aliases` gives the titles of each column, best first; `is_header` judges the columns of a row.
 
-    Without a header, `columns` is empty and `rows` begins at the top.
+    Without a header, `columns` is empty and `rows` begins at the top. Text that has been read already is
+    given as its name and content, in place of a path.
     """
 
     def __init__(
         self,
-        path: Path,
+        path: Path | tuple[str, Text],
         aliases: Mapping[str, Sequence[str]],
         is_header: Callable[[Columns], bool],
         encoding: str = "",
     ) -> None:
-        content, self.warnings = read_text(path, encoding)
-        self.name = str(path)
+        self.name, text = path if isinstance(path, tuple) else (str(path), read_text(path, encoding))
+        content, self.warnings = text
         self.columns: Columns = {}
         self.header: list[str] = []
         self._lines = content.split("\n")

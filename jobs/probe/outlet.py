@@ -49,6 +49,7 @@ class Outlet:
         self.stop = stop
         self.totals: Counter[str] = Counter()
         self.skipped: Counter[str] = Counter()
+        self._warned: set[str] = set()
         self._topic = kafka.topics.events
         self._claimed: set[int] = set()
         self._give_up_at = 0.0
@@ -104,6 +105,12 @@ class Outlet:
             self.monitor.say(f"rejected {each.input}, {each.place}: {each.reason}")
         self.publisher.reject(rejects)
         self.count("rejects", len(rejects))
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self.monitor.say(f"warning: {warning}")
 
     def reject_file(self, reject: Reject) -> None:
         """Once, however often the file is met."""

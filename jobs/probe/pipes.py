@@ -79,6 +79,7 @@ class Pipe:
                 break
             gathered.events += read.batch.events
             gathered.rejects += read.batch.rejects
+            gathered.warnings += read.batch.warnings
             self._last, self._quiet = read, 0
             if len(gathered.events) >= RECORD_EVENTS:
                 break

@@ -37,6 +37,7 @@ class Recording:
         self._paced_us = 0
 
     def add(self, batch: Batch) -> None:
+        self.outlet.warn(batch.warnings)
         self.outlet.reject(batch.rejects)
         self._replay(batch.events)
 
@@ -139,6 +140,7 @@ class FileRecording(Recording):
         return same_format and continues(self.reader.marks(), self.reader.last_ts_us(), source.opening)
 
     def add(self, batch: Batch) -> None:
+        self.outlet.warn(batch.warnings)
         rejects = batch.rejects[self._rejects_to_skip :]
         self._rejects_to_skip -= len(batch.rejects) - len(rejects)
         if rejects:

@@ -19,7 +19,7 @@ from jobs.probe.recording import FileRecording
 from pipeline.errors import UsageError
 
 _ROUND_S = 0.5
-#: A packed or unreadable file is taken for complete once it has not changed for this long.
+#: A packed, sorted or unreadable file is taken for complete once it has not changed for this long.
 SETTLE_S = 5.0
 #: How long later files wait for a packed one that is still being written.
 _HOLD_S = 60.0
@@ -65,6 +65,10 @@ class Tail(io.BufferedIOBase):
         data = self._file.read(size if size > 0 else CHUNK)
         self.position += len(data)
         return data
+
+
+def _can_be_tailed(source: Input) -> bool:
+    return source.format.streams and not source.layers
 
 
 class Followed:
@@ -179,7 +183,7 @@ class Watcher:
             settled = now - sighting.changed_at >= SETTLE_S
             for source in inputs:
                 if source.opening or settled:
-                    found[source] = sighting, settled or not source.layers
+                    found[source] = sighting, settled or _can_be_tailed(source)
             if settled:
                 for reject in rejects:
                     self._outlet.reject_file(reject)
@@ -199,7 +203,7 @@ class Watcher:
 
     def _take(self, source: Input) -> None:
         try:
-            tail = None if source.layers else Tail(source.path)
+            tail = Tail(source.path) if _can_be_tailed(source) else None
         except OSError:
             return  # It has gone since. If it was renamed, the next round finds it.
         if followed := self._recording_for(source):

@@ -113,6 +113,7 @@ class Decoder:
         self._endings = endings
         self._position = 0
         self._cut_short = False
+        self._warned: set[str] = set()
 
     def read_all(self, inputs: list[Input]) -> bool:
         """False when a stop left something unread."""
@@ -172,6 +173,10 @@ class Decoder:
             held.clear()
 
         for batch in read_input(source, reader):
+            for warning in batch.warnings:
+                if warning not in self._warned:
+                    self._warned.add(warning)
+                    self._link.send(wire.Notice(warning))
             ids = event_ids(batch.events)
             if origin is None and ids:
                 origin = ids[0]

@@ -136,6 +136,8 @@ class Runner:
                     due = due if recording.waiting else time.monotonic() + patience
                     events, position = events + len(report.ids), report.position
                     recording.add(self._unpack(report))
+                case wire.Notice():
+                    self._progress.warn(report.warning)
                 case wire.RecordingEnd():
                     self._outcome.skipped.update(report.skipped)
                     recording.end(report.ending)

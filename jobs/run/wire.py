@@ -68,6 +68,10 @@ class Piece(Struct, tag=True):
     position: int
 
 
+class Notice(Struct, tag=True):
+    warning: str
+
+
 class RecordingEnd(Struct, tag=True):
     ending: Ending
     skipped: dict[str, int]
@@ -84,7 +88,7 @@ class Failed(Struct, tag=True):
 
 
 Request = Order | Endings | Stop
-Report = Found | RecordingStart | FileStart | Piece | RecordingEnd | Done | Failed
+Report = Found | RecordingStart | FileStart | Piece | Notice | RecordingEnd | Done | Failed
 
 _LENGTH_BYTES = 8
 

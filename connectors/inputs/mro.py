@@ -1,0 +1,133 @@
+"""Measurement report files (MRO): an eNB's samples as bin numbers. They name no PLMN and no zone."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from io import BufferedIOBase
+
+from msgspec import msgpack
+
+from connectors.inputs.format import Format
+from connectors.inputs.sorted_reader import HIGHEST_ECI, HIGHEST_ENB, SortedReader
+from connectors.inputs.xml_stream import Element, has_element, plain_name, read_elements
+from connectors.protocols import bins
+from connectors.text.values import BadValue, decimal, integer, is_absent
+from pipeline.events import Event, Measurement, Neighbour
+
+_SERVING = {"ltescrsrp", "ltescrsrq", "ltesctadv", "ltescphr"}
+_OTHER_QUANTITIES = "MRO objects with other quantities"
+_OBJECT_ID = re.compile(r"(?:([0-9]{1,7})[-_])?([0-9]{1,9})(?::[0-9:]*)?")
+_SAMPLE_BYTES = 600
+_NEIGHBOUR_BYTES = 200
+
+_Row = dict[str, str]
+
+
+def _number(row: _Row, quantity: str, highest: int) -> int | None:
+    return integer(row.get(quantity.lower(), ""), f"MR.{quantity}", highest)
+
+
+def _level(row: _Row, quantity: str, highest: int, convert: Callable[[int], float]) -> float | None:
+    number = _number(row, quantity, highest)
+    return None if number is None else convert(number)
+
+
+def _eci(sample: Element) -> int:
+    """The id is a cell number, `eNB-cell` or an ECI, perhaps followed by `:carrier:subframe`."""
+    spelt = _OBJECT_ID.fullmatch(sample.get("id") or sample.get("objectId"))
+    if not spelt:
+        raise BadValue("the object's id is not a cell number, eNB-cell or an ECI")
+    cell = int(spelt[2])
+    if not spelt[1] and 255 < cell <= HIGHEST_ECI:
+        return cell
+    enb = integer(spelt[1] or _enb_id(sample), "the eNB id", HIGHEST_ENB)
+    if enb is None or cell > 255:
+        raise BadValue("the object's id and the eNB id do not make an ECI")
+    return enb << 8 | cell
+
+
+def _enb_id(sample: Element) -> str:
+    enb = sample.above("enb")
+    return (enb.get("id") or enb.get("eNBId") if enb else "") or sample.get("eNBId")
+
+
+def _neighbours(rows: list[_Row]) -> tuple[Neighbour, ...]:
+    """Rows repeat an LTE neighbour when they also list other technologies."""
+    heard = dict.fromkeys(
+        (
+            _number(row, "LteNcPci", 503),
+            _number(row, "LteNcEarfcn", 262_143),
+            _level(row, "LteNcRSRP", 97, bins.rsrp_dbm),
+            _level(row, "LteNcRSRQ", 46, bins.rsrq_db),
+        )
+        for row in rows
+    )
+    return tuple(
+        Neighbour(pci, arfcn, "", rsrp, rsrq)
+        for pci, arfcn, rsrp, rsrq in heard
+        if (pci, rsrp, rsrq) != (None, None, None)
+    )
+
+
+class MroReader(SortedReader[tuple[Measurement, int]]):
+    files = "MRO files"
+
+    def scan(self, stream: BufferedIOBase) -> Iterator[None]:
+        start_us: int | None = None
+        quantities: list[str] = []
+        for elements in read_elements(stream, {"fileheader", "smr", "object"}, {"measurement"}):
+            for element in elements:
+                if element.name == "fileheader":
+                    with suppress(BadValue):
+                        start_us = self.clock.read(element.get("startTime"))
+                elif element.name != "object":
+                    quantities = [plain_name(name) for name in element.text.split()]
+                else:
+                    try:
+                        self._object(element, quantities, start_us)
+                    except BadValue as fault:
+                        self.reject(element.line, fault)
+            yield
+
+    def _object(self, element: Element, quantities: list[str], start_us: int | None) -> None:
+        if not quantities:
+            raise BadValue("no smr before the object names its quantities")
+        if start_us is not None and not self.has_begun:
+            self.begin(start_us, f"mro-{_eci(element) >> 8}")
+        if _SERVING.isdisjoint(quantities):
+            self.counts[_OTHER_QUANTITIES] += 1
+            return
+        ts_us, eci = self.clock.read(element.get("TimeStamp")), _eci(element)
+        self.begin(ts_us, f"mro-{eci >> 8}")
+        values = [child.text.split() for child in element.children if child.name == "v"]
+        if not values or any(len(each) != len(quantities) for each in values):
+            raise BadValue(f"a v of the object does not have the {len(quantities)} values that smr names")
+        rows = [dict(zip(quantities, each, strict=True)) for each in values]
+        serving = rows[0]
+        for row in rows[1:]:
+            serving = serving | {name: row[name] for name in row if is_absent(serving[name])}
+        sample = Measurement(
+            v=1, ts_us=ts_us, source=self.source, pool=self.options.pool, cell="", kind="mro"
+        )
+        sample.rsrp_dbm = _level(serving, "LteScRSRP", 97, bins.rsrp_dbm)
+        sample.rsrq_db = _level(serving, "LteScRSRQ", 46, bins.rsrq_db)
+        sample.power_headroom_db = _level(serving, "LteScPHR", 63, bins.power_headroom_db)
+        sample.timing_advance = _number(serving, "LteScTadv", 1282)
+        sample.neighbours = _neighbours(rows)
+        latitude = decimal(serving.get("latitude", ""), "MR.Latitude", -90, 90)
+        longitude = decimal(serving.get("longitude", ""), "MR.Longitude", -180, 180)
+        if latitude is not None and longitude is not None and (latitude or longitude):
+            sample.latitude, sample.longitude = latitude, longitude
+        sample.cell = self.cell(eci)
+        self.sorter.add(ts_us, (sample, eci), _SAMPLE_BYTES + _NEIGHBOUR_BYTES * len(rows))
+
+    def event(self, ts_us: int, record: tuple[Measurement, int]) -> tuple[Event, bytes]:
+        sample, eci = record
+        values = (sample.rsrp_dbm, sample.rsrq_db, sample.power_headroom_db, sample.timing_advance)
+        heard = [(neighbour.pci, neighbour.rsrp_dbm) for neighbour in sample.neighbours]
+        return sample, msgpack.encode(("mro", eci, values, sample.latitude, sample.longitude, heard))
+
+
+MRO = Format(
+    "mro", lambda head: has_element(head, "bulkPmMrDataFile"), MroReader.opening, MroReader, streams=False
+)
