@@ -80,8 +80,8 @@ class Subscriber:
     consents: bool = False
     #: The signalling-based job that names this subscriber.
     trace_reference: str = ""
-    #: When the UE began its MDT log, and from when the network asks for it.
-    log: tuple[int, int] | None = None
+    #: When the UE began its MDT log, from when the network asks for it, and its recording session.
+    log: tuple[int, int, int] | None = None
     failure_report: Report | None = None
 
     def position(self, elapsed_us: float) -> tuple[float, float]:

@@ -81,7 +81,7 @@ def maybe_start_log(uu: Uu) -> None:
     if subscriber.consents and not subscriber.log and world.random() < _LOGGED:
         uu.down("LoggedMeasurementConfiguration", trace=Trace(uu.reference, uu.session, mdt=_LOGGING))
         complete = world.now + (_LOGGING.duration_s or 0) * SECOND
-        subscriber.log = (world.now // SECOND * SECOND, complete + world.interval(_FETCHED_AFTER))
+        subscriber.log = (world.now // SECOND * SECOND, complete + world.interval(_FETCHED_AFTER), uu.session)
 
 
 def _logged(uu: Uu, since: int) -> list[Report]:
@@ -110,15 +110,19 @@ def _logged(uu: Uu, since: int) -> list[Report]:
 def fetch_reports(uu: Uu) -> Flow[None]:
     """The UE hands in what it has kept: the report of its last link failure, and its log."""
     world, subscriber = uu.world, uu.subscriber
-    kept = [[subscriber.failure_report]] if subscriber.failure_report else []
-    subscriber.failure_report = None
+    if subscriber.failure_report:
+        failure, subscriber.failure_report = subscriber.failure_report, None
+        yield from _fetch(uu, [failure], None)
     if subscriber.log and world.now >= subscriber.log[1]:
-        kept.append(_logged(uu, subscriber.log[0]))
-        subscriber.log = None
-    for reports in filter(None, kept):
-        uu.ask("UEInformationRequest")
-        yield world.delay(30)
-        uu.answer("UEInformationResponse", reports=tuple(reports))
+        (since, _, session), subscriber.log = subscriber.log, None
+        if entries := _logged(uu, since):
+            yield from _fetch(uu, entries, Trace(uu.reference, session))
+
+
+def _fetch(uu: Uu, reports: list[Report], trace: Trace | None) -> Flow[None]:
+    uu.ask("UEInformationRequest")
+    yield uu.world.delay(30)
+    uu.answer("UEInformationResponse", reports=tuple(reports), trace=trace)
 
 
 def drive(world: World) -> Flow[None]:

@@ -148,11 +148,12 @@ def _put_first_bearer(bits: Bits) -> Bits:
     return bits.zeros(4 + 1).put(0b0100000, 7).zeros(1).put(0b011, 3).zeros(1).put(0b11, 2)
 
 
-def encode_rrc(event: Signalling, tac: int, session: int, ciphered: bool) -> bytes:
+def encode_rrc(event: Signalling, tac: int, ciphered: bool) -> bytes:
     bits = Bits().put(*_TYPES[event.message])
     if event.transaction is not None:
         bits.put(event.transaction, 2)
     nas = sized(encode_nas(event.nas, tac, event.ts_us, ciphered)) if event.nas else b""
+    session = (event.trace and event.trace.session) or 0
     match event.message:
         case "MeasurementReport":
             _put_measurement(bits, event.reports[0])

@@ -49,7 +49,7 @@ def _measurements(event: Measurement, time: str) -> str:
         "PH": headroom_bin(event.power_headroom_db or 0),
         "TA": event.timing_advance,
     }
-    place = ""
+    place = "" if event.latitude is None else f' ueLocation="{event.latitude},{event.longitude}"'
     return "".join(
         f'  <meas name="{name}" changeTime="{time}" vendorSpecific="false" '
         f'targetCell="{local_id(event.cell)}"{place}>{value}</meas>\n'
@@ -69,10 +69,10 @@ class TraceEncoder:
             if isinstance(event, Signalling) and event.container:
                 self._handovers[event.ts_us, event.link, event.mme_ue_id] = self._s1ap.encode(event)
 
-    def _message(self, event: Signalling, cell: Cell, session: int, time: str, name: str) -> str:
+    def _message(self, event: Signalling, cell: Cell, time: str, name: str) -> str:
         site = cell.site
         if event.protocol == "rrc":
-            pdu, sent = encode_rrc(event, site.tac, session, self._ciphered), event.direction == "downlink"
+            pdu, sent = encode_rrc(event, site.tac, self._ciphered), event.direction == "downlink"
         elif event.protocol == "s1ap":
             key, sent = (event.ts_us, event.link, event.mme_ue_id), event.direction == "uplink"
             pdu = self._handovers.pop(key) if event.container else self._s1ap.encode(event)
@@ -93,7 +93,7 @@ class TraceEncoder:
             if isinstance(event, Signalling):
                 time = f"{(event.ts_us - start_us) // 10_000 / 100:.3f}"
                 name = event.message if event.protocol == "rrc" else _in_capitals(event.message)
-                content = self._message(event, cell, session, time, name)
+                content = self._message(event, cell, time, name)
                 sessions.append(_session(reference, session, event.ts_us, content))
         return _file(site, start_us, sessions)
 
@@ -104,7 +104,7 @@ class TraceEncoder:
             _, content = sessions.setdefault((reference, session), (event.ts_us, []))
             time = f"{(event.ts_us - start_us) // 1000 / 1000:.3f}"
             if isinstance(event, Signalling):
-                content.append(self._message(event, cell, session, time, event.message))
+                content.append(self._message(event, cell, time, event.message))
             elif isinstance(event, Measurement):
                 content.append(_measurements(event, time))
         parts = [_session(*key, since, "".join(content)) for key, (since, content) in sessions.items()]

@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 import pytest
 from pycrate_asn1dir import RRCLTE, S1AP, X2AP
 
+from connectors.inputs.format import ReadOptions
+from connectors.inputs.formats import format_of
 from connectors.protocols.rrc import channel_of, decode_rrc
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
 from connectors.simulator.radio_files import RadioFormat, write_radio_files, write_trace_file
@@ -100,10 +102,10 @@ def test_pycrate_decodes_the_reports_of_failed_handovers(message, fields, expect
 
 
 def test_rrc_messages_decode_to_their_events():
-    for event, cell, _, session in one_of_each()[2]:
+    for event, cell, *_ in one_of_each()[2]:
         if event.protocol != "rrc":
             continue
-        read = decode_rrc(encode_rrc(event, cell.site.tac, session, False), channel_of(event.message))
+        read = decode_rrc(encode_rrc(event, cell.site.tac, False), channel_of(event.message))
         for name in (
             "message",
             "direction",
@@ -149,6 +151,40 @@ def test_mro_files_hold_bins(tmp_path):
     assert sorted((int(row[0]) - 141, int(row[3]) - 23, row[5] != "NIL") for row in rows) == sorted(
         (e.rsrp_dbm, e.power_headroom_db, e.latitude is not None) for e in measured("mro")
     )
+
+
+def read_back(paths):
+    for path in paths:
+        with path.open("rb") as file:
+            reader = format_of(path.read_bytes()[:4096]).reader(ReadOptions(plmn="001-01"), None)
+            for batch in reader.read(file, path.name):
+                assert not batch.rejects
+                yield from batch.events
+
+
+@pytest.mark.parametrize("format", [RadioFormat.TRACE, RadioFormat.VENDOR_TRACE])
+def test_trace_files_read_back_as_the_rrc_messages(tmp_path, format):
+    def rrc(events):
+        return Counter(
+            (e.message, e.cell, e.direction) for e in events if getattr(e, "protocol", "") == "rrc"
+        )
+
+    assert rrc(read_back(write_radio_files(Simulation(BRIEF), format, tmp_path))) == rrc(
+        simulated(BRIEF).events
+    )
+
+
+@pytest.mark.parametrize(("format", "kind"), [("trace", "mro"), ("mro", "mro"), ("drive-test", "drive_test")])
+def test_files_read_back_as_the_measurements(tmp_path, format, kind):
+    def values(events):
+        return Counter(
+            (e.cell, e.rsrp_dbm, e.rsrq_db, e.power_headroom_db, e.timing_advance, e.latitude, e.longitude)
+            for e in events
+            if isinstance(e, Measurement)
+        )
+
+    paths = write_radio_files(Simulation(BRIEF), RadioFormat(format), tmp_path)
+    assert values(read_back(paths)) == values(measured(kind))
 
 
 def test_the_drive_test_has_a_row_a_second(tmp_path):

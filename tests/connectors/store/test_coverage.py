@@ -1,5 +1,7 @@
 """Each analysis on hand-made samples. Hexagons and places come from the h3 library."""
 
+import csv
+from collections import Counter
 from itertools import count
 
 import h3
@@ -7,10 +9,15 @@ import pytest
 
 from connectors.config.cells import CellInfo
 from connectors.config.coverage import Thresholds
+from connectors.inputs.drive_tests import DRIVE_TEST
+from connectors.inputs.format import ReadOptions
 from connectors.store import open_store
 from connectors.store.coverage import coverage, radio_findings, radio_quality
 from connectors.store.readonly import ReadOnly
+from pipeline.core import Core
 from pipeline.records import Procedure, Results, Sample
+from pipeline.settings import Settings
+from tests.needs import shared
 
 NOON = 1_772_452_800_000_000
 HOUR = 3_600_000_000
@@ -123,6 +130,28 @@ def test_hexagons_are_those_of_h3_whatever_the_server_is_set_to(store, load, swa
             centre = h3.cell_to_latlng(row["hexagon"])
             assert (row["latitude"], row["longitude"]) == pytest.approx(centre, abs=1e-6)
             assert row["boundary"][0] == pytest.approx(h3.cell_to_boundary(row["hexagon"])[0])
+
+
+@pytest.mark.parametrize("name", ["drive-B_2020.02.13_13.03.24.csv", "drive-B_2019.12.14_10.16.30.csv"])
+def test_a_real_drive_test_on_the_map(store, name):
+    path, core = shared(f"radio/{name}"), Core(Settings(), b"k" * 32)
+    with path.open("rb") as file:
+        batches = list(DRIVE_TEST.reader(ReadOptions(plmn="272-01"), None).read(file, name))
+    samples = (
+        core.step([event for batch in batches for event in batch.events]).samples + core.finish().samples
+    )
+    store.write(Results(samples=samples))
+    hexagons = rows(store, coverage(f"toYear(ts) = {name[8:12]}"))
+
+    lte = [row for row in csv.DictReader(path.read_text().splitlines()) if row["NetworkMode"] == "LTE"]
+    expected = Counter(h3.latlng_to_cell(float(row["Latitude"]), float(row["Longitude"]), 9) for row in lte)
+    assert {row["hexagon"]: row["samples"] for row in hexagons} == expected
+    if "2020" in name:
+        assert expected.total() == 1036
+        # Each mean is rounded to 0.01 dB.
+        assert sum(row["samples"] * row["rsrp_mean_dbm"] for row in hexagons) == pytest.approx(
+            -95_958, abs=5.2
+        )
 
 
 def test_weak_coverage_is_told_from_interference(store, load):
