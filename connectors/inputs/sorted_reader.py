@@ -76,7 +76,7 @@ class SortedReader(ABC, Generic[_T]):
     def event(self, ts_us: int, record: _T) -> tuple[Event, bytes] | None:
         """The event, and content for its id that no option changes. Called in time order."""
 
-    def restore(self, own: bytes) -> None:  # noqa: B027
+    def restore(self, own: bytes) -> None:
         """Takes what `own_state` gave, or nothing for a new reader."""
 
     def own_state(self) -> bytes:

@@ -107,7 +107,7 @@ class Sessions:
 
 
 def _job_in(text: str) -> tuple[str, str] | None:
-    """A reference in one piece: `MCC-MNC-id`, 6 hexadecimal octets, or the id alone, a number in old schemas."""
+    """A reference in one piece: `MCC-MNC-id`, 6 hexadecimal octets, or the id alone, once a number."""
     text = text.upper()
     if spelt := re.fullmatch("([0-9]{3})-?([0-9]{2,3})-([0-9A-F]{6})", text):
         return f"{spelt[1]}-{spelt[2]}", spelt[3]

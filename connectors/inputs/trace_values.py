@@ -72,7 +72,7 @@ def enb_of(distinguished_name: str) -> int | None:
 
 @lru_cache(maxsize=1024)
 def cell_of(text: str, enb: int | None) -> tuple[str, int | None]:
-    """The PLMN, if given, and the ECI for `...=Cell-4`, a cell number, `eNB-cell`, an ECI or `MCC-MNC-ECI`."""
+    """The PLMN, if given, and the ECI of `...=Cell-4`, a cell number, `eNB-cell`, an ECI or a whole id."""
     text = text.strip().lower()
     if (whole := _GLOBAL_CELL.fullmatch(text)) and int(whole[2]) <= HIGHEST_ECI:
         return whole[1], int(whole[2])
