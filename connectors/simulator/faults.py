@@ -8,7 +8,7 @@ from math import hypot, inf
 
 from connectors.simulator.areas import RADIUS, Area, AreaPlacer, area_of
 from connectors.simulator.network import SPACING, Cell, Network, coordinates, place
-from connectors.simulator.population import HOME_PLMNS, Subscriber
+from connectors.simulator.population import HOME_PLMNS, Stretch, Subscriber
 from connectors.simulator.radio import Radio, level_of
 from connectors.simulator.scenario import AREA_FAULTS, RELATION_FAULTS, SECOND, Fault, FaultKind
 from pipeline.errors import UsageError
@@ -36,6 +36,8 @@ class Placer:
         self._sample = subscribers[:_SAMPLE]
         self._taken: set[str] = set()
         self._areas: list[Area] = []
+        #: For pairs of cells, a stretch of a route that leads from the one into the other.
+        self.borders: dict[tuple[str, str], Stretch] = {}
 
     def place_all(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
         named = [replace(f, cell=self._cell_id(f.cell), target=self._cell_id(f.target)) for f in faults]
@@ -139,14 +141,17 @@ class Placer:
         handovers: Counter[tuple[str, str]] = Counter()
         for mover in (subscriber for subscriber in self._sample if subscriber.pace):
             serving: Cell | None = None
-            for step in range(6 * _WAYPOINTS + 1):
-                x, y = mover.position(step / (3 * _WAYPOINTS) / mover.pace)
+            route = [
+                mover.position(step / (3 * _WAYPOINTS) / mover.pace) for step in range(6 * _WAYPOINTS + 1)
+            ]
+            for before, (x, y) in pairwise(route):
                 signals = self._radio.signals(x, y)
                 best, rsrp = signals[0]
                 if any(area.strength(x, y) for area in self._areas):
                     serving = None
                 elif serving is None or rsrp - level_of(serving, signals) > _DECISIVE_DB:
                     if serving and serving.site is not best.site:
+                        self.borders[serving.id, best.id] = before, (x, y)
                         handovers[serving.id, best.id] += round(mover.pace * 43_200 * SECOND)
                     serving = best
         return handovers

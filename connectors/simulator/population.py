@@ -1,6 +1,7 @@
 """The subscribers: who they are, what they carry and where they go."""
 
 from dataclasses import dataclass
+from itertools import islice
 from math import cos, hypot, sin, sqrt, tau
 from random import Random
 
@@ -40,6 +41,11 @@ _CONSENTING, _TRACED_BY_NAME = 0.85, 0.03
 _SPEEDS = (1.4, 9.0, 9.0, 17.0)
 #: Mean seconds between sessions in the busiest hour.
 _PHONE_GAP, _METER_GAP = 75, 2400
+#: On the road across a faulty relation: subscribers, seconds between their sessions, and metres.
+_COMMUTERS, _COMMUTER_GAP, _ROAD, _ROAD_WIDTH = 6, 20, 400, 120
+
+#: From one place to another.
+Stretch = tuple[tuple[float, float], tuple[float, float]]
 
 
 @dataclass(eq=False, slots=True)
@@ -122,6 +128,20 @@ def choose_traced(rng: Random, subscribers: list[Subscriber], share: float) -> N
         subscriber.consents = rng.random() < _CONSENTING
         if subscriber.traced and subscriber.consents and rng.random() < _TRACED_BY_NAME:
             subscriber.trace_reference = f"{PLMN}-{0xB00000 + number:06X}"
+
+
+def add_commuters(rng: Random, subscribers: list[Subscriber], roads: list[Stretch]) -> None:
+    """Sends a few talkative subscribers, who would have stayed put, to and fro along each road."""
+    settled = (who for who in subscribers if not who.pace and not who.handset.meter)
+    for (x1, y1), (x2, y2) in roads:
+        length = hypot(x2 - x1, y2 - y1)
+        east, north = (x2 - x1) / length, (y2 - y1) / length
+        for who in islice(settled, _COMMUTERS):
+            aside = rng.uniform(-_ROAD_WIDTH, _ROAD_WIDTH) / 2
+            who.x, who.y = x2 - east * _ROAD / 2 + north * aside, y2 - north * _ROAD / 2 - east * aside
+            who.east, who.north = east * _ROAD, north * _ROAD
+            who.pace, who.phase = _SPEEDS[1] / _ROAD / SECOND, rng.uniform(0, 2)
+            who.session_gap = _COMMUTER_GAP
 
 
 def near(rng: Random, site: Site) -> tuple[float, float]:

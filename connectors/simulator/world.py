@@ -8,10 +8,10 @@ from typing import Any, Literal, TypeVar
 
 from connectors.simulator.faults import Conditions, Placer
 from connectors.simulator.network import Cell, Mme, Network, Site
-from connectors.simulator.population import Subscriber, choose_traced, populate
+from connectors.simulator.population import Subscriber, add_commuters, choose_traced, populate
 from connectors.simulator.radio import Radio, Signals
 from connectors.simulator.reception import distort
-from connectors.simulator.scenario import SECOND, Scenario
+from connectors.simulator.scenario import RELATION_FAULTS, SECOND, Scenario
 from connectors.simulator.truth import Truth
 from pipeline.events import LAST_TIME_US, Event, Signalling
 
@@ -37,7 +37,8 @@ class World:
         self.network = Network(rng, scenario.sites, scenario.mmes)
         self.radio = Radio(self.network, _PLANNING_MARGIN_DB if scenario.radio else 0)
         self.subscribers = populate(rng, self.network, scenario.subscriber_count())
-        faults = Placer(self.network, self.radio, self.subscribers, scenario.radio).place_all(scenario.faults)
+        placer = Placer(self.network, self.radio, self.subscribers, scenario.radio)
+        faults = placer.place_all(scenario.faults)
         self.conditions = Conditions(faults, 0)
         self.random = rng.random
         self.now = self.start = scenario.start_us()
@@ -54,6 +55,9 @@ class World:
         self.records: list[Record] | None = None
         if scenario.radio:
             choose_traced(rng, self.subscribers, scenario.traced)
+            pairs = [(fault.cell, fault.target) for fault in faults if fault.kind in RELATION_FAULTS]
+            recorded = [who for who in self.subscribers if who.traced]
+            add_commuters(rng, recorded, [placer.borders[pair] for pair in pairs if pair in placer.borders])
 
     def delay(self, typical_ms: float) -> int:
         """A delay with a floor and a long tail, as round trips have."""

@@ -52,8 +52,9 @@ def move(connection: Connection, target: Cell) -> Flow[bool]:
         return True
     if fault == FaultKind.EARLY_HANDOVER:
         return (yield from _fail_over(connection, source))
-    third = next((cell for cell, _ in signals if cell is not source and cell.site is not target.site), None)
-    return third is None or (yield from _fail_over(connection, third))
+    nearby = (*(cell for cell, _ in signals), *source.site.cells)
+    third = next(cell for cell in nearby if cell is not source and cell.site is not target.site)
+    return (yield from _fail_over(connection, third))
 
 
 def _just_left(connection: Connection) -> Cell | None:
