@@ -1,5 +1,6 @@
 """The `cellwatch` command."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -96,4 +97,6 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a cell's name may not fit the locale
     sys.exit(_dispatch(sys.argv[1:]))

@@ -17,4 +17,5 @@ def private_home(tmp_path_factory):
             if not name.startswith(("CELLWATCH_TEST_", "CELLWATCH_CACHE", "CELLWATCH_MAVEN_")):
                 patch.delenv(name)
         patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
         yield

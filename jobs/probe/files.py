@@ -18,9 +18,10 @@ def publish_files(outlet: Outlet, inputs: Iterable[Input]) -> None:
             recording = FileRecording(outlet, source, entry)
             try:
                 publish_file(recording, source)
-                while following := _following(outlet, recording, remaining):
-                    recording.go_on(following[1])
-                    publish_file(recording, following[0])
+                while following := _following(outlet, recording, remaining, source.name):
+                    source, entry = following
+                    recording.go_on(entry)
+                    publish_file(recording, source)
             except Stopped:
                 recording.suspend()
                 raise
@@ -38,10 +39,10 @@ def publish_file(recording: FileRecording, source: Input) -> None:
 
 
 def _following(
-    outlet: Outlet, recording: FileRecording, remaining: list[Input]
+    outlet: Outlet, recording: FileRecording, remaining: list[Input], after: str
 ) -> tuple[Input, Entry] | None:
     reader = recording.reader
-    while source := next_file(remaining, recording.format, reader.marks(), reader.last_ts_us()):
+    while source := next_file(remaining, recording.format, reader.marks(), reader.last_ts_us(), after):
         entry = outlet.claim(source)
         if entry and entry.id != recording.entry.id:
             if not entry.is_new:
