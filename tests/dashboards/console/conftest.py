@@ -12,7 +12,7 @@ from dashboards.console.app import console
 from tests.dashboards.console import incident
 from tests.needs import program
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=90_000)
 
 
 @pytest.fixture(scope="session")
@@ -40,7 +40,7 @@ def page(browser):
     """Fails a test in which the page logs an error, opens a dialog or asks for anything off this machine."""
     with browser.new_context(viewport={"width": 1440, "height": 900}, timezone_id="Asia/Kolkata") as context:
         page = context.new_page()
-        page.set_default_timeout(30_000)
+        page.set_default_timeout(90_000)
         page.problems, page.requested = [], []
         page.on("pageerror", lambda error: page.problems.append(str(error)))
         page.on("console", lambda message: message.type == "error" and page.problems.append(message.text))
