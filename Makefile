@@ -25,7 +25,7 @@ demo: $(BIN)/python
 	$(BIN)/cellwatch demo
 
 live: $(BIN)/python
-	$(INSTALL) -c requirements.lock -e '.[flink,alerts]'
+	$(INSTALL) --compile-bytecode -c requirements.lock -e '.[flink,alerts]'
 	$(BIN)/cellwatch stack up --simulate
 	@echo 'Stop it with: $(BIN)/cellwatch stack down'
 

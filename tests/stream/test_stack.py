@@ -7,7 +7,6 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.kafka.settings import KafkaSettings
-from jobs.stack.services import Plan, services
 from jobs.stack.stack import Stack
 from tests.brokers import eventually
 from tests.pipeline.flows import ALICE, Tap
