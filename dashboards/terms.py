@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from connectors.store import tables
 from connectors.store.ddl import listed, literal
-from connectors.store.views import wilson_lower_bound
+from connectors.store.views import failure_score
 from dashboards.model import TRACE, Column, Link, Variable
 from pipeline.catalogue import KPIS, PROCEDURES, Kpi
 
@@ -94,13 +94,14 @@ SUMMED_FAILURES = failed("sum(numerator)", "sum(denominator)")
 
 RANKING = (
     "The order allows for volume: it is by the Wilson lower bound (99.9 %) of the failure ratio, less what "
-    "is usual for that KPI, so 1 failure in 1 does not outrank 400 in 1,000."
+    "is usual for that KPI, so 1 failure in 1 does not outrank 400 in 1,000. Fewer than 3 failures "
+    "come last."
 )
 
 
 def excess(failures: str, attempts: str, usual: str) -> str:
     """The score to rank by. The book's drop formula can give more failures than attempts."""
-    return f"{wilson_lower_bound(f'least({failures}, {attempts})', attempts)} - {usual}"
+    return f"{failure_score(f'least({failures}, {attempts})', attempts)} - {usual}"
 
 
 def cause_label(text: str = "cause_text") -> str:

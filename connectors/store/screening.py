@@ -40,6 +40,7 @@ _SYSTEM_TABLES = {
     "columns",
     "databases",
     "functions",
+    "table_functions",
     "formats",
     "parts",
     "numbers",

@@ -139,9 +139,11 @@ FAILURES = Table(
     "procedures",
     parent=f"{PROCEDURES.name} WHERE outcome NOT IN ('success', 'unknown')",
 )
+# Pages and incoming handovers are counted for a cell even while it carries no traffic.
+_TRAFFIC_MINUTE = "if(kpi = 'paging_success' OR position(kpi, '_ho_in_') > 0, toDateTime(0, 'UTC'), minute)"
 ACTIVE_CELLS = Table(
     "stored_active_cells",
-    (*KPIS.pick("cell"), Column("last_minute", SECONDS, "minute", "max")),
+    (*KPIS.pick("cell"), Column("last_minute", SECONDS, _TRAFFIC_MINUTE, "max")),
     ("cell",),
     "days",
     parent=f"{KPIS.name} WHERE cell != ''",

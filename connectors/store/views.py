@@ -121,11 +121,12 @@ def views() -> dict[str, str]:
     return found
 
 
-def wilson_lower_bound(failed: str, attempts: str) -> str:
-    """SQL for the lowest failure ratio that fits the counts, to rank by.
+def failure_score(failed: str, attempts: str) -> str:
+    """SQL to rank by: the lowest failure ratio that fits the counts (Wilson, z = 3.29 or 99.9 %).
 
-    It uses z = 3.29 (99.9 %), because among thousands of cells a few always look bad by chance.
+    Among thousands of cells, some always have 1 failure in 1, whose bound of 8 % would still hide a cell
+    that fails 500 in 10,000. So fewer than 3 failures rank below everything else.
     """
     z = 3.29
     spread = f"sqrt({failed} * (1 - {failed} / {attempts}) + {z * z / 4})"
-    return f"({failed} + {z * z / 2} - {z} * {spread}) / ({attempts} + {z * z})"
+    return f"({failed} + {z * z / 2} - {z} * {spread}) / ({attempts} + {z * z}) - 2 * ({failed} < 3)"

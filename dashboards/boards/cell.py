@@ -44,7 +44,8 @@ _INVENTORY = Panel(
     toString(earfcn) AS carrier, azimuth, last
 FROM (SELECT * FROM cells WHERE cell IN ($cell)) AS chosen
 LEFT JOIN (
-    SELECT cell, maxOrNull(toDateTime(last_minute, 'UTC')) AS last FROM {tables.ACTIVE_CELLS.name}
+    SELECT cell, maxOrNullIf(toDateTime(last_minute, 'UTC'), last_minute > 0) AS last
+    FROM {tables.ACTIVE_CELLS.name}
     WHERE cell IN ($cell) GROUP BY cell
 ) AS active USING cell
 ORDER BY cell""",

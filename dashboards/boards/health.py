@@ -102,10 +102,10 @@ _QUIET_CELLS = Panel(
     name="quiet_cells",
     title="Cells without recent traffic",
     help="Cells that have had no attempt in the store's last 15 minutes, the most recently lost first, "
-    "and then cells of the inventory that never had one.",
+    "and then cells of the inventory that never had one. Pages and incoming handovers do not count.",
     kind="table",
     sql=f"""WITH active AS (
-    SELECT cell, maxOrNull(toDateTime(last_minute, 'UTC')) AS last
+    SELECT cell, maxOrNullIf(toDateTime(last_minute, 'UTC'), last_minute > 0) AS last
     FROM {tables.ACTIVE_CELLS.name} GROUP BY cell
 )
 SELECT cell, {terms.cell_label("cell", "cells")} AS label, site, last

@@ -7,7 +7,7 @@ from typing import Any
 from connectors.store import Store, tables
 from connectors.store.ddl import listed
 from connectors.store.ledger import Load
-from connectors.store.views import wilson_lower_bound
+from connectors.store.views import failure_score
 from pipeline.catalogue import KPIS
 
 _ROWS = 10
@@ -83,7 +83,7 @@ def _worst_cells(store: Store, ours: str) -> list[tuple[Any, ...]]:
         f"sum(denominator) AS attempts FROM {tables.KPIS_DAILY.name} "
         f"WHERE {ours} AND cell != '' AND kpi IN ({listed(kpi.name for kpi in ratios)}) "
         "GROUP BY cell, kpi HAVING failed > 0 AND attempts > 0 "
-        f"ORDER BY {wilson_lower_bound('failed', 'attempts')} DESC, cell, kpi LIMIT 1 BY cell LIMIT {_ROWS}"
+        f"ORDER BY {failure_score('failed', 'attempts')} DESC, cell, kpi LIMIT 1 BY cell LIMIT {_ROWS}"
     )
     if not rows:
         return []

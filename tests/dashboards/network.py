@@ -167,6 +167,7 @@ def minute_of(row):
 
 
 def wilson(rows, z=3.29):
-    """The lower bound of the failure ratio, in the textbook's form."""
+    """The lower bound of the failure ratio, in the textbook's form, with under 3 failures last."""
     n, p = len(rows), len(failed(rows)) / len(rows)
-    return (p + z * z / (2 * n) - z * sqrt(p * (1 - p) / n + z * z / (4 * n * n))) / (1 + z * z / n)
+    bound = (p + z * z / (2 * n) - z * sqrt(p * (1 - p) / n + z * z / (4 * n * n))) / (1 + z * z / n)
+    return bound - 2 * (len(failed(rows)) < 3)
