@@ -20,8 +20,8 @@ from pipeline.alerts.detector import Detector
 from pipeline.alerts.rules import MINUTE, Rules
 from pipeline.records import Activity, Failed, Tick
 
-TUNING_SEEDS = (1, 2)
-REPORTING_SEEDS = (9001, 9002, 9003, 9004, 9005)
+TUNING_SEEDS = (1, 2, 9001, 9002, 9003, 9004, 9005)
+REPORTING_SEEDS = (9101, 9102, 9103, 9104, 9105)
 
 #: Attempts for each connection, and the failure ratio of the median cell.
 PROCEDURES = {

@@ -49,7 +49,7 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     sleeping_cells: bool = True
     silent_probes: bool = True
     #: The log-likelihood ratio at which a spike is believed.
-    evidence: Annotated[float, Meta(ge=8, le=1000)] = 15
+    evidence: Annotated[float, Meta(ge=8, le=1000)] = 16
     min_subscribers: Annotated[int, Meta(ge=1)] = 5
     quiet_minutes: Minutes = 5
     resolve_minutes: Minutes = 10
