@@ -92,6 +92,8 @@ def watch(flink, job, store, began, sent, minutes):
             for row in rows:
                 delays.setdefault(tuple(row), now - row[-1])
             checkpoints.append(flink.rest.last_checkpoint(job)["state_size"] / 2**20)
+            # Asking also makes Flink refresh its metrics.
+            assert flink.rest.state(job) == "RUNNING"
             time.sleep(0.5)
         assert flink.rest.failures(job) == []
         metrics, (java, python) = read_metrics(flink.rest, job), memory_mb(flink)
