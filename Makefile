@@ -3,6 +3,9 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python
 
+# Without cached bytecode, each of the many processes that tests start compiles its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup lock docs demo live lint test
 
 $(UV):

@@ -36,7 +36,8 @@ RUN apt-get update \
 COPY --from=flink-release --chown=9999:9999 /opt/flink /opt/flink
 COPY --from=flink-release /docker-entrypoint.sh /docker-entrypoint.sh
 COPY --from=build-flink /opt/cellwatch /opt/cellwatch
-RUN find /opt/cellwatch/cache -name 'flink-sql-connector-kafka-*.jar' -exec ln -s {} /opt/flink/lib/ ';'
+RUN find /opt/cellwatch/cache '(' -name 'flink-sql-connector-kafka-*.jar' -o -name 'zstd-jni-*.jar' ')' \
+    -exec ln -sf {} /opt/flink/lib/ ';'
 ENV FLINK_HOME=/opt/flink PATH=/opt/flink/bin:$PATH CELLWATCH_CACHE=/opt/cellwatch/cache
 USER 9999:9999
 WORKDIR /data

@@ -25,6 +25,7 @@ spec:
     python.fn-execution.memory.managed: "false"
     python.executable: /opt/cellwatch/bin/python
     python.client.executable: /opt/cellwatch/bin/python
+    # The JVM keeps a saved copy of it on its heap. Past a few gigabytes, set state.backend.type to rocksdb.
     execution.checkpointing.dir: file:///state/checkpoints
     execution.checkpointing.savepoint-dir: file:///state/savepoints
     high-availability.type: kubernetes
