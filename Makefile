@@ -3,6 +3,9 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python
 
+# Without cached bytecode, each of the many processes that tests start compiles its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup lock docs demo live lint test
 
 $(UV):
@@ -25,7 +28,7 @@ demo: $(BIN)/python
 	$(BIN)/cellwatch demo
 
 live: $(BIN)/python
-	$(INSTALL) -c requirements.lock -e '.[flink,alerts]'
+	$(INSTALL) --compile-bytecode -c requirements.lock -e '.[flink,alerts]'
 	$(BIN)/cellwatch stack up --simulate
 	@echo 'Stop it with: $(BIN)/cellwatch stack down'
 
@@ -40,4 +43,4 @@ lint: setup
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
