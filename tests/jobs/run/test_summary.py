@@ -39,3 +39,18 @@ def test_worst_cells_are_ranked_by_volume_and_names_stay_text(store, tmp_path):
     assert "001-01-3" not in text
     assert "\x1b" not in text
     assert max(map(cell_len, text.splitlines())) <= 80
+
+
+def test_measurements_alone_are_summarised_by_source(store, tmp_path):
+    def sample(second, **fields):
+        ts_us = (1_700_000_000 + second) * 10**6
+        return {"v": 1, "type": "measurement", "ts_us": ts_us, "source": "van", "cell": "001-01-1", **fields}
+
+    events = [sample(n, kind="mro", rsrp_dbm=rsrp) for n, rsrp in enumerate((-80, -100, -91))]
+    events.append(sample(3, kind="drive_test", latitude=1, longitude=2))
+    events.append(sample(4, trace_reference="262-01-000001"))
+    text = summarise(store, load(store, write(tmp_path / "events", as_lines(events))))
+    assert "Read 1 input: 4 measurements" in text
+    assert row(text, "mro") == ["3", "0", "-91", "dBm"]
+    assert row(text, "drive_test") == ["1", "1", "-"]
+    assert "1 report withheld: the PLMN does not match." in text
