@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from io import BufferedIOBase
+from unicodedata import normalize
 
 from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import HIGHEST_ECI, HIGHEST_ENB, Broken, SortedReader
 from connectors.text.encoding import MAX_TEXT_BYTES, Text, decode_text, marked_encoding
 from connectors.text.tables import Columns, Table
-from connectors.text.values import BadValue, decimal, digits, integer, is_absent
+from connectors.text.values import BadValue, decimal, digits, integer, is_absent, label
 from pipeline.errors import UsageError
 from pipeline.events import Event, Measurement
 
@@ -109,7 +110,8 @@ class DriveTestReader(SortedReader[tuple[Measurement, int | None]]):
             time if re.match("[0-9]{4}|.*[0-9][ T_][0-9]", time) else f"{row.get('date', '')} {time}"
         )
         self.begin(ts_us, f"drive-test-{(ts_us + self.clock.ahead_us) // 1_000_000}")
-        if not _LTE.fullmatch(row.get("technology", "LTE")):
+        if not _LTE.fullmatch(normalize("NFKC", label(row.get("technology", "LTE"))).rstrip(".")):
+            self.warn("hold rows that are not marked as LTE, which are skipped")
             self.counts[_OTHER_TECHNOLOGIES] += 1
             return
         sample = Measurement(

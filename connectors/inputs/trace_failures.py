@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from io import BufferedIOBase
+from unicodedata import normalize
 
 from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import SortedReader
@@ -26,7 +27,8 @@ def _trace_id(text: str) -> int:
 
 def _cause(reason: str) -> str:
     """The reason is free text, which may name a subscriber."""
-    words = re.findall("[A-Za-z0-9_]+", re.sub("[0-9]{6,}", "", reason))
+    unaccented = re.sub("[\u0300-\u036f]", "", normalize("NFKD", reason))
+    words = re.findall("[A-Za-z0-9_]+", re.sub("[0-9]{6,}", "", unaccented))
     return f"trace:{'-'.join(words)[:100] or 'unspecified'}"
 
 

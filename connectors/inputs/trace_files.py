@@ -22,7 +22,8 @@ from connectors.text.values import BadValue
 from pipeline.events import Event, Measurement, Neighbour, Signalling
 
 _RECORDS = frozenset({"fileheader", "msg", "meas", "ue", "uelocation", "tracesessionref"})
-_TRACED: dict[str, Literal["sent", "received"]] = {"0": "sent", "1": "received"}
+_Traced = Literal["", "sent", "received"]
+_TRACED: dict[str, _Traced] = {"0": "sent", "1": "received"}
 _INTERFACES = {"rrc": "uu", "s1ap": "s1", "x2ap": "x2"}
 _OTHER_PROTOCOLS = "trace messages of protocols other than LTE RRC, S1AP and X2AP"
 _OTHER_MESSAGES = "vendor-specific trace messages"
@@ -37,7 +38,7 @@ class _Message(NamedTuple):
     line: int
     protocol: str
     name: str
-    traced: Literal["", "sent", "received"]
+    traced: _Traced
     cell: tuple[str, int | None]
     pdu: bytes | None
 
@@ -124,17 +125,17 @@ class TraceReader(SortedReader[_Message | _Sample]):
                 raw, named = child.text, child.get("protocol")
             elif child.name in ("target", "initiator") and "cell" in child.get("type").lower():
                 cell = child.text[-400:]
-        protocol = values.protocol_of(named or msg.get("function"))
+        protocol, name = values.message_of((named or msg.get("function"))[:100], msg.get("name")[:100])
         if not protocol or self._is_rnc:
             self.counts[_OTHER_PROTOCOLS] += 1
             return
-        name = values.message_of(protocol, msg.get("name")[:100])
         if not name and msg.get("vendorSpecific") in ("true", "1"):
             self.counts[_OTHER_MESSAGES] += 1
             return
         if raw is None and protocol != "rrc":
             # Without its UE ids and E-RABs, a message would leave procedures to time out.
             self.counts[_UNDECODED] += 1
+            self.warn("hold S1AP or X2AP messages without rawMsg, which are skipped; trace at maximum depth")
             return
         if protocol == "rrc" and not name:
             raise BadValue("the name is not that of an RRC message, so its channel is unknown")
@@ -149,7 +150,7 @@ class TraceReader(SortedReader[_Message | _Sample]):
         record = _Message(session, msg.line, protocol, name, traced, place, pdu)
         self.sorter.add(ts_us, record, _RECORD_BYTES + len(pdu or b""))
 
-    def _by_initiator(self, msg: Element) -> Literal["sent", "received"]:
+    def _by_initiator(self, msg: Element) -> _Traced:
         ends = {child.name: values.enb_of(child.text[:400]) for child in msg.children}
         initiator, target = ends.get("initiator"), ends.get("target")
         if self._enb is None or (initiator is None and target is None):

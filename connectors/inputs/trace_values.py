@@ -1,6 +1,7 @@
 """Names, identities and measurements as TS 32.423 trace files spell them."""
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
 
 from connectors.inputs.sorted_reader import HIGHEST_ECI, HIGHEST_ENB
@@ -32,7 +33,7 @@ _QUANTITIES = {
     **dict.fromkeys(("ecno", "ecn0", "cpichecno", "cpichecn0"), "ecno_db"),
 }
 #: The lowest and the highest bin, and the value of a bin.
-_BINS = {
+_BINS: dict[str, tuple[int, int, Callable[[int], float]]] = {
     "rsrp_dbm": (-17, 97, bins.rsrp_dbm),
     "rsrq_db": (0, 46, bins.rsrq_db),
     "power_headroom_db": (0, 63, bins.power_headroom_db),
@@ -51,17 +52,12 @@ def _letters(name: str) -> str:
     return re.sub("[^a-z0-9]", "", name.lower())
 
 
-def protocol_of(name: str) -> str:
-    """Empty for a protocol that is not read."""
-    return _PROTOCOLS.get(_letters(name[:100]), "")
-
-
 @lru_cache(maxsize=1024)
-def message_of(protocol: str, name: str) -> str:
-    """The ASN.1 name for one such as `E_RAB SETUP REQUEST`; empty if there is none."""
-    wanted = re.sub(r"r[0-9]{1,2}\Z", "", _letters(name))
-    known = (message for names in _MESSAGES[protocol] for message in names if message != "-")
-    return next((message for message in known if _letters(message) == wanted), "")
+def message_of(function: str, name: str) -> tuple[str, str]:
+    """The protocol, and the ASN.1 name for one such as `E_RAB SETUP REQUEST`. What is unknown is empty."""
+    protocol, wanted = _PROTOCOLS.get(_letters(function), ""), re.sub(r"r[0-9]{1,2}\Z", "", _letters(name))
+    known = (message for names in _MESSAGES.get(protocol, ()) for message in names if message != "-")
+    return protocol, next((message for message in known if _letters(message) == wanted), "")
 
 
 def enb_of(distinguished_name: str) -> int | None:

@@ -39,6 +39,7 @@ def test_missing_values_and_other_technologies():
     [sample] = result.events
     assert (sample.rsrp_dbm, sample.rsrq_db, sample.latitude, sample.cell) == (None, None, None, "")
     assert list(result.skipped.values()) == [2]
+    assert "not marked as LTE" in result.warnings[0]
 
 
 def test_the_full_log_of_g_nettrack():

@@ -6,7 +6,8 @@ from tests.connectors.inputs.reading import TEN_US, read
 
 FILE = """<bulkPmMrDataFile><fileHeader startTime="2026-03-01T18:00:00.000"/>
 <eNB id="1001"><measurement>
-  <smr>MR.LteScRSRP MR.LteNcRSRP MR.LteScRSRQ MR.LteNcPci MR.LteScTadv MR.LteScPHR MR.Longitude MR.Latitude</smr>
+  <smr>MR.LteScRSRP MR.LteNcRSRP MR.LteScRSRQ MR.LteNcPci \
+MR.LteScTadv MR.LteScPHR MR.Longitude MR.Latitude</smr>
   <object id="2" MmeUeS1apId="7654321" TimeStamp="2026-03-01T18:00:02.560">
     <v>40 33 22 101 1 20 NIL NIL</v>
     <v>40 29 22 102 1 20 NIL NIL</v>

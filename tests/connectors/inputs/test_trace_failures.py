@@ -7,7 +7,7 @@ FILE = """<file xmlns:tfn="t" xmlns:xe="x"><tfn:NotifyTraceRecordingSessionFailu
 <xe:header><xe:eventTime>2026-03-01T10:00:00Z</xe:eventTime></xe:header>
 <tfn:body><tfn:NeId>ENB-1</tfn:NeId><tfn:TraceRecordingSessionReference>17</tfn:TraceRecordingSessionReference>
 <tfn:TraceReference><tfn:MCC>1</tfn:MCC><tfn:MNC>1</tfn:MNC><tfn:TRACE_ID>41394</tfn:TRACE_ID></tfn:TraceReference>
-<tfn:Reason>No resources for 001010123456789</tfn:Reason></tfn:body>
+<tfn:Reason>No résources for 001010123456789</tfn:Reason></tfn:body>
 </tfn:NotifyTraceRecordingSessionFailure></file>"""
 
 

@@ -1,10 +1,13 @@
 import gzip
+import time
 
 import msgspec
 import pytest
 
+from connectors.simulator.radio_files import write_trace_file
 from pipeline.records import Results
 from tests.brokers import eventually
+from tests.connectors.inputs.reading import read
 from tests.jobs.probe.inputs import capture, decoded, endings, rotated
 from tests.topics import events_in, flags, messages_of, records_in, service
 
@@ -79,3 +82,19 @@ def test_a_ring_of_files_is_read_round(kafka, folder):
         assert probe.metric("probe_recordings") == 1
         probe.stop()
     assert messages_of(events_in(kafka)) == decoded(capture())
+
+
+def test_a_folder_collects_trace_files_that_are_uploaded_in_pieces(kafka, folder, tmp_path):
+    write_trace_file(tmp_path / "trace.xml", 300)
+    content = (tmp_path / "trace.xml").read_bytes()
+    with service("probe", folder, "--watch", *flags(kafka)) as probe:
+        eventually(lambda: probe.health()[0] == 200, 60)
+        with (folder / "trace.xml").open("wb", buffering=0) as file:
+            file.write(content[:8192])
+            time.sleep(1)
+            file.write(content[8192:])
+        wait_for(kafka, probe, 300)
+        probe.stop()
+    assert [event.id for event in messages_of(events_in(kafka))] == [
+        event.id for event in read(content).events
+    ]
