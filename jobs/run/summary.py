@@ -13,6 +13,7 @@ from pipeline.catalogue import DELAYS
 from pipeline.mdt.privacy import NO_CONSENT, WRONG_PLMN
 
 _CAUSE_WIDTH = 44
+_SKIPPED_SHOWN = 4
 
 
 def summarise(store: Store, outcome: Outcome, width: int = 80) -> str:
@@ -71,6 +72,10 @@ def _overview(outcome: Outcome, loads: list[Load], figures: Figures) -> list[str
         f"Read {_counted(outcome.files, 'input')}: {read}, {_period(loads)}",
         ", ".join(_counted(number, noun) for noun, number in counts.items()),
     ]
+    if outcome.skipped:
+        kinds = (f"{count:,} {name}" for name, count in outcome.skipped.most_common(_SKIPPED_SHOWN))
+        more = ", and more" if len(outcome.skipped) > _SKIPPED_SHOWN else ""
+        lines.append(f"Not analysed: {', '.join(kinds)}{more}.")
     if not outcome.new_events:
         lines.append("This input was already loaded, so nothing was added.")
     elif outcome.repeats:

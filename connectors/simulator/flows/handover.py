@@ -218,7 +218,7 @@ def _over_s1(connection: Connection, target: Cell) -> Flow[bool]:
         mme_ue_id=new.mme_ue_id,
         erabs=connection.erabs,
         **fields,
-        **mdt.job_fields(new.uu),
+        **mdt.job_fields(new.uu, without_consent=None),
     )
     new.claim()
     yield world.delay(22)

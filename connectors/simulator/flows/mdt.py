@@ -30,9 +30,10 @@ def activation(uu: Uu) -> Trace | None:
     return Trace(uu.reference, uu.session, "maximum", ("s1", "x2", "uu"), mdt)
 
 
-def job_fields(uu: Uu | None) -> dict[str, Any]:
-    """For the messages that give an eNB a UE's context."""
-    return {"trace": uu.activation, "mdt_allowed": uu.subscriber.consents} if uu else {}
+def job_fields(uu: Uu | None, without_consent: bool | None = False) -> dict[str, Any]:
+    """For the messages that give an eNB a UE's context. In an S1 handover, an absent IE says nothing."""
+    consents = uu is not None and uu.subscriber.consents
+    return {"trace": uu.activation if uu else None, "mdt_allowed": consents or without_consent}
 
 
 def read(uu: Uu, signals: Signals) -> Reading:
