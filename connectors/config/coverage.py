@@ -21,7 +21,7 @@ class Thresholds(RadioRules, frozen=True):
     overshoot_ratio: Annotated[float, Meta(ge=1, le=100)] = 1.5
     overshoot_share: _Share = 0.05
     #: The part of a hexagon that must have a problem for the hexagon to have it.
-    area_share: _Share = 0.3
+    area_share: _Share = 0.25
     #: What a finding needs.
     min_samples: _Count = 30
     min_places: _Count = 4

@@ -25,7 +25,7 @@ def distort(signals: Signals, x: float, y: float, conditions: Conditions, cells:
     """The faults that change which cell is the strongest."""
     if strength := conditions.strength(FaultKind.NO_DOMINANT_SERVER, x, y):
         level = signals[len(signals) // 2][1]
-        signals = tuple((cell, rsrp + 0.95 * strength * (level - rsrp)) for cell, rsrp in signals)
+        signals = tuple((cell, rsrp + min(1.5 * strength, 0.95) * (level - rsrp)) for cell, rsrp in signals)
     for island in conditions.areas[FaultKind.OVERSHOOTING_CELL]:
         if strength := island.strength(x, y):
             far = (cells[island.cell], signals[0][1] + _ISLAND_LEAD_DB * (2 * strength - 1))

@@ -76,7 +76,7 @@ def area_findings(where: str) -> str:
     sums = ", ".join(f"sum(totals.{at}) AS {name}" for at, name in enumerate((*_SUMS, "places"), 1))
     return f"""
 SELECT multiIf(problem = 1, 'coverage_hole', problem = 3, 'uplink_limited',
-        2 * crowded_hits >= hits, 'no_dominant_server', 'interference') AS kind,
+        3 * crowded_hits >= hits, 'no_dominant_server', 'interference') AS kind,
     by_cell.1[indexOf(by_cell.2, arrayMax(by_cell.2))] AS cell, '' AS other_cell,
     toNullable(round(latitudes / hits, 6)) AS latitude,
     toNullable({mean_longitude("sines", "cosines")}) AS longitude, hits AS samples,

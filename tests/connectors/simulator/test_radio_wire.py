@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from functools import cache
+from unittest.mock import patch
 from xml.etree import ElementTree
 
 import pytest
@@ -12,6 +13,7 @@ from connectors.inputs.format import ReadOptions
 from connectors.inputs.formats import format_of
 from connectors.protocols.rrc import channel_of, decode_rrc
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
+from connectors.simulator.flows import mdt
 from connectors.simulator.radio_files import RadioFormat, write_radio_files, write_trace_file
 from connectors.simulator.wire.rrc import encode_rrc
 from connectors.simulator.wire.trace_files import TraceEncoder
@@ -38,8 +40,8 @@ def one_of_each():
     """A few records of each shape of message, and an encoder for them."""
     simulation = Simulation(EVENTFUL)
     records = simulation.recorded()
-    for _ in simulation.batches():
-        pass
+    with patch.object(mdt, "_FETCHED_AFTER", 1):
+        list(simulation.events())
     encoder = TraceEncoder(simulation.network, ciphered=False)
     encoder.preview(records)
     seen, kept = Counter(), []
@@ -128,6 +130,12 @@ def test_rrc_messages_decode_to_their_events():
                 assert got.location.longitude == pytest.approx(sent.location.longitude, abs=2.2e-5)
             if sent.kind == "logged":
                 assert got.ts_us == sent.ts_us
+
+
+def test_logs_arrive_hours_late():
+    events = Simulation(Scenario(sites=1, subscribers=4, duration=5 * 3600, radio=True)).events()
+    logs = [e for e in events if getattr(e, "reports", ()) and e.reports[0].kind == "logged"]
+    assert max(log.ts_us - log.reports[0].ts_us for log in logs) > 3600e6
 
 
 def test_the_benchmark_file_is_half_measurement_reports(tmp_path):

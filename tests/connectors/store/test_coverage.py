@@ -189,6 +189,20 @@ def test_adjacent_hexagons_are_one_hole(store, load):
     )
 
 
+def test_a_hole_at_the_corner_of_hexagons_is_found(store, load):
+    corner = h3.vertex_to_latlng(h3.cell_to_vertex(HOME, 0))
+    samples = []
+    for hexagon in h3.grid_disk(HOME, 1):
+        nearest = sorted(spots(hexagon), key=lambda place: h3.great_circle_distance(place, corner))
+        weak = 2 if h3.cell_to_vertex(HOME, 0) in h3.cell_to_vertexes(hexagon) else 0
+        samples += [
+            sample(place, -120 if at < weak else -90) for at, place in enumerate(nearest) for _ in range(5)
+        ]
+    assert [(row["samples"], len(row["hexagons"])) for row in findings(store, load(samples))] == [
+        (3 * 2 * 5, 3)
+    ]
+
+
 def test_a_hole_on_the_antimeridian_stays_there(store, load):
     hexagons = h3.grid_disk(h3.latlng_to_cell(-16.8, 180, 9), 1)
     (hole,) = findings(store, load([row for each in hexagons for row in filled(each, rsrp=-120)]))
