@@ -37,7 +37,7 @@ class Placer:
         self._taken: set[str] = set()
         self._areas: list[Area] = []
         #: For pairs of cells, a stretch of a route that leads from the one into the other.
-        self.borders: dict[tuple[str, str], Stretch] = {}
+        self._borders: dict[tuple[str, str], Stretch] = {}
 
     def place_all(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
         named = [replace(f, cell=self._cell_id(f.cell), target=self._cell_id(f.target)) for f in faults]
@@ -50,6 +50,17 @@ class Placer:
             if fault.kind in _AREAS:
                 self._areas.append(area_of(fault))
         return tuple(named)
+
+    def roads(self, placed: tuple[Fault, ...]) -> list[Stretch]:
+        """Where traffic must pass for the rarer faults to show in a short run."""
+        roads = []
+        for fault in placed:
+            if fault.kind in RELATION_FAULTS and (border := self._borders.get((fault.cell, fault.target))):
+                roads.append(border)
+            elif fault.kind == FaultKind.UPLINK_LIMITED:  # only the eNB's measurements have headroom
+                area = area_of(fault)
+                roads.append(((area.x - area.radius, area.y), (area.x, area.y)))
+        return roads
 
     def _cell_id(self, name: str) -> str:
         if not name or name in self._network.cells:
@@ -151,7 +162,7 @@ class Placer:
                     serving = None
                 elif serving is None or rsrp - level_of(serving, signals) > _DECISIVE_DB:
                     if serving and serving.site is not best.site:
-                        self.borders[serving.id, best.id] = before, (x, y)
+                        self._borders[serving.id, best.id] = before, (x, y)
                         handovers[serving.id, best.id] += round(mover.pace * 43_200 * SECOND)
                     serving = best
         return handovers

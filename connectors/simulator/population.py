@@ -41,7 +41,7 @@ _CONSENTING, _TRACED_BY_NAME = 0.85, 0.03
 _SPEEDS = (1.4, 9.0, 9.0, 17.0)
 #: Mean seconds between sessions in the busiest hour.
 _PHONE_GAP, _METER_GAP = 75, 2400
-#: On the road across a faulty relation: subscribers, seconds between their sessions, and metres.
+#: On a road through a fault: subscribers, seconds between their sessions, and metres.
 _COMMUTERS, _COMMUTER_GAP, _ROAD, _ROAD_WIDTH = 6, 20, 400, 120
 
 #: From one place to another.

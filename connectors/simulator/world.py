@@ -11,7 +11,7 @@ from connectors.simulator.network import Cell, Mme, Network, Site
 from connectors.simulator.population import Subscriber, add_commuters, choose_traced, populate
 from connectors.simulator.radio import Radio, Signals
 from connectors.simulator.reception import distort
-from connectors.simulator.scenario import RELATION_FAULTS, SECOND, Scenario
+from connectors.simulator.scenario import SECOND, Scenario
 from connectors.simulator.truth import Truth
 from pipeline.events import LAST_TIME_US, Event, Signalling
 
@@ -55,9 +55,8 @@ class World:
         self.records: list[Record] | None = None
         if scenario.radio:
             choose_traced(rng, self.subscribers, scenario.traced)
-            pairs = [(fault.cell, fault.target) for fault in faults if fault.kind in RELATION_FAULTS]
             recorded = [who for who in self.subscribers if who.traced]
-            add_commuters(rng, recorded, [placer.borders[pair] for pair in pairs if pair in placer.borders])
+            add_commuters(rng, recorded, placer.roads(faults))
 
     def delay(self, typical_ms: float) -> int:
         """A delay with a floor and a long tail, as round trips have."""

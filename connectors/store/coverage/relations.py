@@ -95,7 +95,10 @@ WHERE far AND hits >= {limit("min_samples")} AND places >= {limit("min_places")}
 
 
 def _stronger_neighbours(where: str) -> str:
-    """For each cell and neighbour, the samples of connected UEs in which that neighbour is clearly better."""
+    """For each cell and neighbour, the samples of connected UEs in which that neighbour is clearly better.
+
+    Only a sample's strongest neighbour counts, since no handover would go to the others.
+    """
     columns = ", neighbour_pci, neighbour_arfcn, neighbour_cell, neighbour_rsrp_dbm"
     return f"""(
     SELECT cell, heard_pci, heard_arfcn, heard_cell, count() AS hits, {_PLACES} AS places,
@@ -104,7 +107,7 @@ def _stronger_neighbours(where: str) -> str:
     ARRAY JOIN neighbour_pci AS heard_pci, neighbour_arfcn AS heard_arfcn, neighbour_cell AS heard_cell,
         neighbour_rsrp_dbm AS level
     WHERE source != 'logged_mdt' AND level >= rsrp_dbm + {limit("neighbour_margin_db")}
-        AND level >= {limit("weak_rsrp_dbm")}
+        AND level >= {limit("weak_rsrp_dbm")} AND level = arrayReduce('max', neighbour_rsrp_dbm)
     GROUP BY cell, heard_pci, heard_arfcn, heard_cell
     HAVING hits >= {limit("min_samples")} AND places >= {limit("min_places")})"""
 

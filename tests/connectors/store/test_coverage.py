@@ -281,6 +281,11 @@ def test_missing_neighbours(store, load, heard, handovers, source, expected):
     ]
 
 
+def test_the_second_best_neighbour_is_not_missing(store, load):
+    samples = filled(h3.latlng_to_cell(10.005, 20, 9), cell=NORTHWARD, heard=[(7, None, -84), (8, None, -80)])
+    assert not findings(store, load(samples, [(0, NORTHWARD, THIRD)]))
+
+
 def test_thresholds_reach_the_views_and_a_read_only_user(store, load):
     load(filled(HOME, rsrp=-105, cell="001-01-77"))
     sql = "SELECT kind FROM radio_findings WHERE cell = '001-01-77'"
