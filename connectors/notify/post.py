@@ -25,10 +25,8 @@ class NotDelivered(Exception):
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     """A redirect could take the token to another host."""
 
-    def http_error_302(self, *_: object) -> None:
+    def redirect_request(self, *_: object, **__: object) -> None:
         return None
-
-    http_error_301 = http_error_303 = http_error_307 = http_error_308 = http_error_302
 
 
 def post(address: Address, body: object, headers: dict[str, str] | None = None) -> None:
