@@ -18,10 +18,13 @@ TRACE = "trace"
 #: stacked  `time`, a label and a count, sorted by time: bars stacked by label. Each label has every step.
 #: bars     A label and a number, largest first.
 #: table    Any columns, in the order in which to show the rows.
-Kind = Literal["stat", "series", "stacked", "bars", "table"]
+#: histogram The lower edge of a bin, its count and its `band`. Bins are in order, and none is left out.
+#: map      `layer` (hexagon, cell or finding), `latitude`, `longitude`, `band`, `caption`, a hexagon's
+#:          `outline` as JSON pairs of latitude and longitude, a cell's `azimuth`, and a tooltip's values.
+Kind = Literal["stat", "series", "stacked", "bars", "table", "histogram", "map"]
 
 #: `time` is a UTC time, `count` a whole number and `number` any other without a unit.
-Unit = Literal["text", "time", "count", "number", "%", "ms", "s", "h", "/h"]
+Unit = Literal["text", "time", "count", "number", "%", "ms", "s", "h", "/h", "dBm", "dB"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Column:
     tones: Mapping[str, Literal["good", "warning", "bad"]] = field(default_factory=dict)
     #: The console keeps its warm colours for such counts.
     counts_failures: bool = False
+    #: For the `band` of a map or histogram: the colour of each value, in the order of the legend.
+    colours: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -160,6 +160,18 @@ def handovers(where: str) -> str:
     )
 
 
+def rrc_setups() -> str:
+    """Attempts with a known outcome, by establishment cause. Needs `with_range(tables.PROCEDURES)`."""
+    where = f"outcome != 'unknown' AND {CELL}"
+    single = f"procedure = 'rrc_setup' AND {where}"
+    return _union(
+        [
+            _whole_hours(tables.RRC_SETUPS_HOURLY, "kind, outcome, attempts AS number", where, False),
+            _ends(tables.PROCEDURES.name, "started_at", "kind, outcome, toInt64(1)", single, False),
+        ]
+    )
+
+
 def delays(where: str, timed: bool = False) -> str:
     """Histograms of delays in microseconds. Needs `with_range(tables.PROCEDURES)`."""
     columns = "procedure, measure, histogram"

@@ -1,4 +1,4 @@
-"""The demonstration: two hours of a small network in which four things go wrong."""
+"""The demonstration: two hours of a small network in which six things go wrong."""
 
 import sys
 from collections.abc import Sequence
@@ -25,9 +25,15 @@ SCENARIO = Scenario(
     subscribers=500,
     duration=120 * _MINUTE,
     source=SOURCE,
+    radio=True,
+    # Measurement reports would otherwise be most of the work.
+    traced=0.25,
+    report_interval_ms=10240,
     faults=(
+        Fault(FaultKind.COVERAGE_HOLE),
         Fault(FaultKind.CONGESTED_CELL, start=75 * _MINUTE),
         Fault(FaultKind.BROKEN_NEIGHBOUR, start=45 * _MINUTE, duration=40 * _MINUTE),
+        Fault(FaultKind.LATE_HANDOVER, start=10 * _MINUTE, duration=30 * _MINUTE),
         Fault(FaultKind.REJECTED_ROAMING, start=30 * _MINUTE, duration=8 * _MINUTE, plmn="999-99"),
         Fault(FaultKind.SLEEPING_CELL, start=95 * _MINUTE),
     ),
@@ -45,6 +51,8 @@ prefixes = ["00101"]
 
 #: What happened, and the page that shows it.
 _STORIES = {
+    FaultKind.COVERAGE_HOLE: ("{cell} has a coverage hole", "/d/coverage"),
+    FaultKind.LATE_HANDOVER: ("handovers from {cell} to {target} come too late", "/d/robustness"),
     FaultKind.CONGESTED_CELL: (
         "{cell} runs out of radio resources",
         "/d/cell?cell={fault.cell}&kpi=service_request_success",

@@ -1,6 +1,18 @@
 """The dashboards, in the order of the menu."""
 
-from dashboards.boards import alerts, causes, cell, families, groups, health, overview
+from dashboards.boards import (
+    alerts,
+    causes,
+    cell,
+    coverage,
+    families,
+    groups,
+    health,
+    overview,
+    radio,
+    robustness,
+    traces,
+)
 
 DASHBOARDS = {
     board.name: board
@@ -12,6 +24,10 @@ DASHBOARDS = {
         families.MOBILITY,
         causes.DASHBOARD,
         groups.DASHBOARD,
+        coverage.DASHBOARD,
+        radio.DASHBOARD,
+        robustness.DASHBOARD,
+        traces.DASHBOARD,
         alerts.DASHBOARD,
         health.DASHBOARD,
     )

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from urllib.parse import quote
 
+from grafana_foundation_sdk.builders import barchart, geomap, stat, table, timeseries
 from grafana_foundation_sdk.builders import common as options
-from grafana_foundation_sdk.builders import stat, table, timeseries
 from grafana_foundation_sdk.builders.dashboard import FieldColor
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models import dashboard as schema
 
 from connectors.grafana import PLUGIN
+from dashboards.grafana.maps import marker_map
 from dashboards.grafana.queries import Query, filter_columns, raw_sql
 from dashboards.model import TRACE, Column, Dashboard, Kind, Link, Panel, Unit
 
@@ -25,13 +26,15 @@ _UNITS: dict[Unit, tuple[str, int | None]] = {
     "s": ("s", 0),
     "h": ("suffix: h", 1),
     "/h": ("suffix: /h", 2),
+    "dBm": ("suffix: dBm", 1),
+    "dB": ("suffix: dB", 1),
 }
 _COLOURS = {"good": "green", "warning": "orange", "bad": "red"}
 
 #: Filters that follow a link to another dashboard.
 _KEPT = ("cell", "group")
 
-_Drawing = stat.Panel | table.Panel | timeseries.Panel
+_Drawing = stat.Panel | table.Panel | timeseries.Panel | barchart.Panel | geomap.Panel
 _Properties = dict[str, object]
 
 
@@ -75,6 +78,10 @@ def _properties(dashboard: Dashboard, panel: Panel, column: Column) -> _Properti
         }
         properties["mappings"] = [schema.ValueMap(colours)]
         properties["custom.cellOptions"] = common.TableColorTextCellOptions()
+    if column.colours:
+        bands = {text: schema.ValueMappingResult(color=colour) for text, colour in column.colours.items()}
+        properties["mappings"] = [schema.ValueMap(bands)]
+        properties["color"] = FieldColor().mode(schema.FieldColorModeId.THRESHOLDS).build()
     return properties
 
 
@@ -163,6 +170,27 @@ def _stacked(panel: Panel, columns: dict[str, _Properties]) -> _Drawing:
     )
 
 
+def _histogram(panel: Panel, columns: dict[str, _Properties]) -> _Drawing:
+    level, _, band = panel.columns
+    return (
+        barchart.Panel()
+        .x_field(level.title)
+        .color_by_field(band.title)
+        .orientation(common.VizOrientation.VERTICAL)
+        .x_tick_label_spacing(100)
+        .show_value(common.VisibilityMode.NEVER)
+        .legend(options.VizLegendOptions().show_legend(False))
+    )
+
+
+def _map(panel: Panel, columns: dict[str, _Properties]) -> _Drawing:
+    """A geomap cannot hide a field as a table does, and it finds fields by the names that it shows."""
+    for column in panel.columns:
+        if column.role == "key":
+            del columns[column.name]
+    return marker_map(next(column.title for column in panel.columns if column.colours))
+
+
 #: Each gives the panel, and adds what it needs to the properties of the columns.
 _KINDS: dict[Kind, Callable[[Panel, dict[str, _Properties]], _Drawing]] = {
     "stat": _stat,
@@ -170,6 +198,8 @@ _KINDS: dict[Kind, Callable[[Panel, dict[str, _Properties]], _Drawing]] = {
     "stacked": _stacked,
     "bars": _bars,
     "table": _table,
+    "histogram": _histogram,
+    "map": _map,
 }
 
 

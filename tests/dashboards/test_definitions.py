@@ -34,7 +34,9 @@ def test_panels_have_their_own_names_and_fill_their_rows(board):
 def test_every_ratio_has_its_attempts_beside_it():
     for _, panel in PANELS:
         if any(column.unit == "%" for column in panel.columns):
-            volumes = [c for c in panel.columns if c.title in ("Attempts", "Messages") and c.role != "key"]
+            volumes = [
+                c for c in panel.columns if c.title in ("Attempts", "Messages", "Samples") and c.role != "key"
+            ]
             assert volumes, panel.name
 
 

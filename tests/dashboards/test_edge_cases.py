@@ -8,9 +8,10 @@ import pytest
 from connectors.config.sections import Retention
 from connectors.store import open_store
 from dashboards.boards import DASHBOARDS
+from dashboards.boards.coverage import MAX_HEXAGONS
 from dashboards.query import DATA_RANGE_SQL
 from pipeline.records import CauseCounter, Counter, Results
-from tests.dashboards import network
+from tests.dashboards import network, radio
 from tests.dashboards.network import FAULTY, View, at, failure_percent, micros
 from tests.dashboards.renderers import Console, read
 
@@ -127,3 +128,18 @@ def test_a_range_covers_the_minutes_it_touches_in_any_time_zone(store):
     assert attempts(at(10), at(150)) == 140
     assert attempts(datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)) == 200
     assert attempts(datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1, 0, 5, tzinfo=UTC)) == 0
+
+
+def test_a_store_of_samples_alone_has_their_period(store):
+    logged = radio.sample("", -90, minute=-200, source="logged_mdt")
+    store.write(Results(samples=[logged, *(radio.sample("", -90, minute=m) for m in (3, 70, 75))]))
+    assert store.query(DATA_RANGE_SQL) == [(at(-200), at(76))]
+
+
+def test_a_wide_map_takes_larger_hexagons(store):
+    """6,400 places, 550 m from each other, would each have a hexagon of resolution 9."""
+    places = [(row / 200, column / 167) for row in range(80) for column in range(80)]
+    store.write(Results(samples=[radio.sample("", -90, -9, *place) for place in places]))
+    rows = Console(store)("coverage/map", View(0, 90))
+    assert MAX_HEXAGONS / 7 < len(rows) <= MAX_HEXAGONS
+    assert sum(row["samples"] for row in rows) == 6400

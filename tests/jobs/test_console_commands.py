@@ -54,7 +54,7 @@ def test_the_demo_ends_in_the_console_with_an_alert_for_each_fault(tmp_path):
     with running("demo", "--store", tmp_path / "demo") as (port, printed):
         assert "Worst cells" in printed
         pages = [urlsplit(url) for url in re.findall(r"(?m)^ +(http://\S+)", printed)]
-        assert [get(port, f"{page.path}?{page.query}")[0] for page in pages] == [200] * 4
+        assert [get(port, f"{page.path}?{page.query}")[0] for page in pages] == [200] * 6
     congested, sleeping = (
         re.search(rf"UTC, (.*) {what}", printed)[1] for what in ("runs out", "falls silent")
     )
@@ -62,7 +62,9 @@ def test_the_demo_ends_in_the_console_with_an_alert_for_each_fault(tmp_path):
         tmp_path / "demo",
         "SELECT if(name = '', imsi_group, name), state FROM alerts LEFT JOIN cells USING cell",
     )
-    source = re.search(r"handovers from (.*) to", printed)[1]
+    holes = "SELECT name FROM radio_findings JOIN cells USING cell WHERE kind = 'coverage_hole'"
+    assert query(tmp_path / "demo", holes) == [re.search(r"UTC, (.*) has a coverage hole", printed).groups()]
+    source = re.search(r"handovers from (.*) to .* fail", printed)[1]
     assert {(congested, "firing"), (sleeping, "firing"), (source, "resolved"), ("999-99", "resolved")} <= set(
         alerts
     )

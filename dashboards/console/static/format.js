@@ -40,7 +40,7 @@ export function figure(value, unit) {
     return decimals(value > 0 && value < 100 ? Math.min(Math.max(value, 0.01), 99.99) : value, 2);
   if (unit === "count" || unit === "s") return decimals(value, 0);
   if (unit === "number") return decimals(value, 0, 2);
-  return decimals(value, unit === "ms" ? 1 : 2);
+  return decimals(value, ["ms", "dBm", "dB"].includes(unit) ? 1 : 2);
 }
 
 export function withUnit(value, unit) {

@@ -3,6 +3,8 @@
 import { downloadCsv } from "./csv.js";
 import { emptyState, errorState, fill, h, icon, iconButton, refill } from "./dom.js";
 import { figure, isNumeric, unitSign, withUnit, zoneName } from "./format.js";
+import { histogramView } from "./histogram.js";
+import { mapView } from "./map.js";
 import { seriesView, stackedView } from "./plots.js";
 import { linked, nameAndCode, shownColumns, tableView } from "./table.js";
 
@@ -69,6 +71,7 @@ function barsView({ columns }, page) {
 
 /** A new kind of panel is one entry here. Until it has one, it shows as a table. */
 const VIEWS = { stat: statView, series: seriesView, stacked: stackedView, bars: barsView, table: tableView };
+Object.assign(VIEWS, { histogram: histogramView, map: mapView });
 
 function hasData({ kind, columns }, rows) {
   const measures = shownColumns(columns).filter(({ unit }) => isNumeric(unit));
