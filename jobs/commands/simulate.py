@@ -28,7 +28,7 @@ class OutputFormat(StrEnum):
     pcap = "pcap"
     trace = "trace"
     vendor_trace = "vendor-trace"
-    mro = "mro"
+    mro_files = "mro"  # an enumeration cannot have a member named mro
     drive_test = "drive-test"
 
 

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from connectors.config.load import load_config
+from connectors.inputs.files import find_inputs
 from tests.needs import ROOT
 
 SMALL = ("--sites", 2, "--subscribers", 100, "--duration", "1m")
@@ -69,3 +70,12 @@ def test_wrong_usage_is_explained_and_writes_nothing(tmp_path, arguments, reason
     assert done.returncode == 2
     assert reason in done.stderr.decode()
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("kind", ["trace", "vendor-trace", "mro", "drive-test"])
+def test_each_radio_format_is_a_folder_of_inputs(tmp_path, kind):
+    done = cellwatch("simulate", *SMALL, "--radio", "--format", kind, "-o", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    inputs, rejects = find_inputs([str(tmp_path / "out")])
+    assert inputs
+    assert rejects == []
