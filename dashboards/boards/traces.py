@@ -77,8 +77,8 @@ _JOBS = Panel(
     help=f"The sessions of each trace reference, with its latest known configuration. {_WHOLE}",
     kind="table",
     sql=f"""SELECT toString(trace_reference) AS job, max({_KIND}) AS title, {_sums(*_JOB_SUMS)},
-    argMax(settings, (settings != '', started_at, settings)) AS configuration
-FROM (SELECT *, {_CONFIGURATION} AS settings FROM {_SESSIONS})
+    argMax(described, (described != '', started_at, described)) AS configuration
+FROM (SELECT *, {_CONFIGURATION} AS described FROM {_SESSIONS})
 GROUP BY job ORDER BY failed DESC, sessions DESC, job LIMIT {_ROWS}""",
     columns=(
         Column("job", "Trace reference", link=Link("Show its sessions", "traces", {"job": "job"})),

@@ -42,7 +42,7 @@ def test_one_in_one_does_not_outrank_400_in_1000(store):
     counts = {"tiny": (1, 1), "bad": (400, 1000), "large": (500, 100_000), "sound": (0, 50), "": (9, 9)}
     store.write(Results(counters=[counter(cell, *ratio) for cell, ratio in counts.items()]))
     rows = Console(store)("overview/worst_cells", View(0, 60))
-    assert [(row["cell"], row["value"]) for row in rows] == [("bad", 40), ("tiny", 100), ("large", 0.5)]
+    assert [(row["cell"], row["value"]) for row in rows] == [("bad", 40), ("large", 0.5), ("tiny", 100)]
 
 
 def test_a_kpi_that_is_poor_everywhere_does_not_hide_a_fault(store):

@@ -48,7 +48,7 @@ def test_three_clicks_lead_to_the_cell_the_subscribers_and_the_cause(page, serve
 def test_every_dashboard_draws_every_panel(page, served):
     visit(page, f"{served.url}/d/alerts")
     for board in DASHBOARDS.values():
-        page.get_by_role("navigation").get_by_role("link", name=board.title).click()
+        page.get_by_role("navigation").locator(f"[href^='/d/{board.name}']").click()
         expect(page.locator("h1")).to_have_text(board.title)
         settled(page)
         assert page.locator(".panel").count() == len(board.panels)
