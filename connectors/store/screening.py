@@ -106,7 +106,7 @@ def _screen_word(word: str, following: str, third: str, vocabulary: Vocabulary) 
         raise _refusal(f"`{word}` could reach beyond it")
     if word == "outfile" or (word, following) == ("parallel", "with"):
         raise _refusal("INTO OUTFILE and PARALLEL WITH are not available")
-    if word == "settings" and third == "=":
+    if word == "settings" and third == "=" and following not in ("!", "<", ">"):
         raise _refusal("its settings are fixed")
     if (word, following, third) == (":", "identifier", "}"):
         raise _refusal("a parameter cannot be an Identifier")
