@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from connectors.store import tables
+from connectors.store.ddl import listed
 from dashboards import sources, terms
 from dashboards.model import Column, Panel
 from dashboards.sources import one_of, with_range
@@ -42,6 +43,20 @@ def _onsets() -> str:
     {_worst_stretch(_worst_stretch(whole))})"""
 
 
+def _totals(kpis: Sequence[Kpi] | None, counters: str) -> str:
+    """`above` and `total` by `cell` and `kpi`. One key with arrays groups in half the time of two keys."""
+    if not kpis:
+        return f"""SELECT cell, kpi, sum(numerator) AS above, sum(denominator) AS total
+        FROM {counters} GROUP BY cell, kpi"""
+    names = f"[{listed(terms.names(kpis))}]"
+    slot = f"toUInt8(transform(kpi, {names}, {list(range(len(kpis)))}, 0))"
+    sums = f"sumResample(0, {len(kpis)}, 1)"
+    return f"""SELECT cell, name AS kpi, above, total FROM (
+        SELECT cell, {sums}(numerator, {slot}) AS aboves, {sums}(denominator, {slot}) AS totals
+        FROM {counters} GROUP BY cell
+    ) ARRAY JOIN {names} AS name, aboves AS above, totals AS total"""
+
+
 def worst_cells(kpis: Sequence[Kpi] | None = None) -> Panel:
     """Each cell by the worst of `kpis`, or by the KPI that the variable `kpi` names."""
     where = one_of("kpi", terms.names(kpis)) if kpis else terms.is_kpi(None)
@@ -52,9 +67,9 @@ def worst_cells(kpis: Sequence[Kpi] | None = None) -> Panel:
         FROM {sources.network_kpis(where)} GROUP BY kpi
     )) AS usual,
     (SELECT groupArray((cell, kpi, above, total, bad, score)) FROM (
-        SELECT cell, kpi, sum(numerator) AS above, sum(denominator) AS total,
+        SELECT cell, kpi, above, total,
             {failed("above", "total")} AS bad, {excess("bad", "total", "usual[kpi]")} AS score
-        FROM {sources.cell_kpis(where)} GROUP BY cell, kpi HAVING bad > 0 AND total > 0 AND cell != ''
+        FROM ({_totals(kpis, sources.cell_kpis(where))}) WHERE bad > 0 AND total > 0 AND cell != ''
         ORDER BY score DESC, cell, kpi LIMIT 1 BY cell LIMIT {ROWS}
     )) AS ranked,
     worst AS (

@@ -85,7 +85,8 @@ def first_of_each(pdus, key):
 
 
 def test_pycrate_reads_the_same_names_causes_cells_and_bearers(pdus):
-    assert {event.message for event, *_ in pdus if event.protocol == "s1ap"} == set(s1ap._MESSAGES)
+    without_radio = set(s1ap._MESSAGES) - {"CellTrafficTrace"}  # test_radio_wire.py has that one
+    assert {event.message for event, *_ in pdus if event.protocol == "s1ap"} == without_radio
     for event, value, _ in pdus:
         assert value["value"][0] == event.message
         assert [":".join(cause) for cause in find(value, "Cause")] == [event.cause] * bool(event.cause)
