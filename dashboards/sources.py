@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from connectors.store import tables
 from connectors.store.ddl import listed
-from connectors.store.tables import Table
+from connectors.store.table import Table
 
 #: A chart takes the shortest of these steps, in seconds, that gives it at most MAX_POINTS.
 STEPS = (60, 120, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 86400, 7 * 86400)

@@ -2,6 +2,7 @@
 
 from heapq import heapify, heappop
 
+from pipeline import planes
 from pipeline.correlate import calls, contexts, subscribers
 from pipeline.correlate.pool import MAX_HELD_ROWS, Pool
 from pipeline.correlate.state import (
@@ -15,7 +16,7 @@ from pipeline.correlate.state import (
     Source,
     X2Handover,
 )
-from pipeline.events import CIPHERED, Event, Heartbeat, Signalling
+from pipeline.events import CIPHERED, Event, Heartbeat, Measurement, Signalling
 from pipeline.identity import Identity
 from pipeline.procedures import (
     MESSAGES,
@@ -74,10 +75,12 @@ class Correlator:
             self._signalling(event)
             if len(pool.dialogues) > 2 * pool.settings.limits.contexts or len(timers) > self._compact_at:
                 self._bound()
-        elif not isinstance(event, Heartbeat):
+        elif isinstance(event, Measurement):
             router.measurement(pool, event)
             if event.ue:
                 self._bound()
+        elif not isinstance(event, Heartbeat):
+            planes.EVENTS[type(event)](pool, event)
         elif event.final:
             self._tick(event, final=True)
             self.end_source(source)
@@ -101,10 +104,14 @@ class Correlator:
 
     def _signalling(self, event: Signalling) -> None:
         pool = self.pool
-        if event.ue or event.protocol != "s1ap" or event.trace is not None:
-            dialogue, event = router.signalling(pool, event, self._dispatch)
-        else:
+        if event.protocol == "s1ap" and not event.ue and event.trace is None:
             dialogue = self._dispatch(event) if event.rat == "lte" else None
+        elif taker := planes.TAKERS.get((event.rat, event.protocol)) or planes.TAKERS.get((event.rat, "")):
+            dialogue = taker(pool, event)
+        else:
+            dialogue, event = router.signalling(pool, event, self._dispatch)
+        for watcher in planes.WATCHERS.get(event.message, ()):
+            watcher(pool, dialogue, event)
         if event.protocol == "sctp":
             return
         call = pool.state.calls.get(dialogue.call) if dialogue is not None else None
@@ -220,6 +227,8 @@ class Correlator:
         opened_before = pool.now - int(timers.identity * SECOND)
         for number in [number for number, opened in source.holding.items() if opened < opened_before]:
             pool.stop_holding(pool.state.calls[number])
+        for keep_house in planes.HOUSEKEEPERS:
+            keep_house(pool)
         if now // _IDLE_CHECK > source.clock // _IDLE_CHECK:
             pool.now = now - now % _IDLE_CHECK
             idle_since = pool.now - int(timers.context * SECOND)
@@ -264,12 +273,16 @@ class Correlator:
                 paging.close_page(self.pool, dialogue)
             case Link():
                 interface.close_link(self.pool, dialogue)
+            case _:
+                planes.CLOSERS[type(dialogue)](self.pool, dialogue)
 
     def end_source(self, source: Source) -> None:
         """The input has ended, so nothing still open can be decided."""
         pool = self.pool
         pool.source = source
         pool.now = source.last_message
+        for end in planes.SOURCE_ENDERS:
+            end(pool)
         own = [dialogue for dialogue in pool.dialogues.values() if dialogue.source == source.name]
         for dialogue in own:
             if isinstance(dialogue, Context):

@@ -14,6 +14,8 @@ MAX_SUBSCRIBERS = 2_000_000
 MAX_MMES = 16
 MAX_SECONDS = 10 * 365 * 86400
 
+SYSTEMS = ("core", "user-plane", "load", "small-cells", "umts")
+
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -126,6 +128,8 @@ class Scenario:
     #: The share of subscribers whose radio side is recorded.
     traced: float = 1
     report_interval_ms: int = 5120
+    #: Those of `SYSTEMS` to simulate beside S1 and X2.
+    systems: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         _require("seed", self.seed, 0, 2**63 - 1)
@@ -138,6 +142,8 @@ class Scenario:
         _require("traced", self.traced, 0, 1)
         if self.report_interval_ms not in REPORT_INTERVALS_MS:
             raise UsageError(f"the report interval must be one of {REPORT_INTERVALS_MS}")
+        for system in sorted(self.systems.difference(SYSTEMS)):
+            raise UsageError(f"unknown system '{system}': choose from {', '.join(SYSTEMS)}")
         if self.start != "now" and not 1971 <= self.start.year <= 2089:
             raise UsageError("start must be in the years 1971 to 2089")
         for fault in self.faults:

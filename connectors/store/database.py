@@ -13,7 +13,8 @@ from connectors.config.sections import Retention
 from connectors.store import ddl
 from connectors.store.cluster import on_cluster
 from connectors.store.connection import Location, StoreError, translated_errors
-from connectors.store.tables import FACTS, Table
+from connectors.store.table import Table
+from connectors.store.tables import FACTS
 from pipeline.errors import UsageError
 
 _encode_lines = msgspec.json.Encoder().encode_lines

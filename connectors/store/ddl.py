@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from connectors.config.sections import Retention
 from connectors.store.columns import SECONDS, Column
-from connectors.store.tables import LONGEST, Table
+from connectors.store.table import Table
+from connectors.store.tables import LONGEST
 
 #: How many of a table's latest inserts are recognised when they are sent again with their token.
 DEDUPLICATION_WINDOW = 1000

@@ -7,11 +7,12 @@ from connectors.store import ddl, tables
 from connectors.store.connection import Folder
 from connectors.store.ledger import Ledger
 from connectors.store.store import Store
+from connectors.store.table import Table
 
 _CALLS_AT_ONCE = 5000
 
 
-def _having(column: str) -> list[tables.Table]:
+def _having(column: str) -> list[Table]:
     return [table for table in tables.TABLES if any(each.name == column for each in table.columns)]
 
 
@@ -36,7 +37,7 @@ def erase(store: Store, names: Sequence[str]) -> dict[str, int]:
     ]
     erased: dict[str, int] = {}
 
-    def delete(table: tables.Table, condition: str) -> None:
+    def delete(table: Table, condition: str) -> None:
         ((count,),) = store.query(f"SELECT count() FROM {table.name} WHERE {condition}")
         if count:
             store.command(ddl.delete(table, condition))
@@ -58,7 +59,7 @@ def erase(store: Store, names: Sequence[str]) -> dict[str, int]:
     return erased
 
 
-def _remove_replaced_files(store: Store, table: tables.Table) -> None:
+def _remove_replaced_files(store: Store, table: Table) -> None:
     """ClickHouse would do so after 8 minutes, but an embedded engine does not run that long."""
     store.command(f"ALTER TABLE {table.name} MODIFY SETTING old_parts_lifetime = 0")
     try:

@@ -1,10 +1,11 @@
 """The stored tables. Users read the views of views.py; ddl.py turns both into SQL."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from connectors.config.cells import CellInfo
 from connectors.store.columns import SECONDS, Column, columns_of
 from connectors.store.hexagons import HEXAGON, SPOT, hexagon_of_sample
+from connectors.store.table import Table, period_column, roll_up
 from pipeline import records
 
 #: The retention of what the ledger knows about rows: as long as any of them.
@@ -12,43 +13,6 @@ LONGEST = "longest"
 
 #: Each delay bin is 4 % wider than the last, so a quantile is within 2 %.
 DELAY_BIN_RATIO = 1.04
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    columns: tuple[Column, ...]
-    #: The start of the sort key. A table that sums adds the rest of its grain.
-    order: tuple[str, ...]
-    #: A field of `Retention`, or LONGEST. Such a table also has the columns `load` and `loaded_at`.
-    retention: str = ""
-    #: Columns looked up by value though they do not lead the sort key.
-    lookups: tuple[str, ...] = ()
-    #: A roll-up is filled by a materialised view over `parent`, a table name followed by any clauses.
-    parent: str = ""
-    #: Columns that ClickHouse works out from their `value` as rows arrive. No view shows them.
-    derived: tuple[Column, ...] = ()
-
-    @property
-    def sums(self) -> bool:
-        return any(column.merge for column in self.columns)
-
-    def pick(self, *names: str) -> tuple[Column, ...]:
-        by_name = {column.name: column for column in self.columns}
-        return tuple(by_name[name] for name in names)
-
-    def without(self, *names: str) -> tuple[Column, ...]:
-        return tuple(column for column in self.columns if column.name not in names)
-
-
-def _period(name: str, time: str) -> Column:
-    return Column(name, SECONDS, f"toStartOf{name.title()}({time})")
-
-
-def _roll_up(parent: Table, period: str, *order: str) -> Table:
-    suffix = {"hour": "hourly", "day": "daily"}[period]
-    columns = (_period(period, "minute"), *parent.without("minute", "source"))
-    return Table(f"{parent.name}_{suffix}", columns, order, f"{period}s", parent=parent.name)
 
 
 _RATIO = ("numerator", "denominator")
@@ -129,11 +93,11 @@ RESULTS = {
     "mobility_events": MOBILITY_EVENTS,
 }
 
-KPIS_HOURLY = _roll_up(KPIS, "hour", "kpi", "hour", "cell")
-KPIS_DAILY = _roll_up(KPIS, "day", "kpi", "day", "cell")
-HANDSET_KPIS_HOURLY = _roll_up(HANDSET_KPIS, "hour", "kpi", "hour")
-CAUSES_HOURLY = _roll_up(CAUSES, "hour", "hour", "cell")
-CAUSES_DAILY = _roll_up(CAUSES, "day", "day", "cell")
+KPIS_HOURLY = roll_up(KPIS, "hour", "kpi", "hour", "cell")
+KPIS_DAILY = roll_up(KPIS, "day", "kpi", "day", "cell")
+HANDSET_KPIS_HOURLY = roll_up(HANDSET_KPIS, "hour", "kpi", "hour")
+CAUSES_HOURLY = roll_up(CAUSES, "hour", "hour", "cell")
+CAUSES_DAILY = roll_up(CAUSES, "day", "day", "cell")
 NETWORK_KPIS = Table(
     "stored_network_kpis",
     KPIS.without("source", "cell", "enb", "tac"),
@@ -144,8 +108,8 @@ NETWORK_KPIS = Table(
 NETWORK_CAUSES = Table(
     "stored_network_causes", CAUSES.without("source", "cell"), ("minute",), "minutes", parent=CAUSES.name
 )
-NETWORK_KPIS_HOURLY = _roll_up(NETWORK_KPIS, "hour", "hour")
-NETWORK_CAUSES_HOURLY = _roll_up(NETWORK_CAUSES, "hour", "hour")
+NETWORK_KPIS_HOURLY = roll_up(NETWORK_KPIS, "hour", "hour")
+NETWORK_CAUSES_HOURLY = roll_up(NETWORK_CAUSES, "hour", "hour")
 #: The few attempts that went wrong, so that finding whom a fault hit need not read all the others.
 FAILURES = Table(
     "stored_failures",
@@ -170,7 +134,7 @@ ACTIVE_CELLS = Table(
 HANDOVERS_HOURLY = Table(
     "stored_handovers_hourly",
     (
-        _period("hour", "started_at"),
+        period_column("hour", "started_at"),
         *PROCEDURES.pick("rat", "procedure", "handover_type", "cell", "source_cell", "target_cell"),
         *PROCEDURES.pick("imsi_group", "outcome"),
         Column("attempts", "Int64", "toInt64(1)", "sum"),
@@ -182,7 +146,7 @@ HANDOVERS_HOURLY = Table(
 RRC_SETUPS_HOURLY = Table(
     "stored_rrc_setups_hourly",
     (
-        _period("hour", "started_at"),
+        period_column("hour", "started_at"),
         *PROCEDURES.pick("rat", "cell", "kind", "outcome", "cause"),
         Column("attempts", "Int64", "toInt64(1)", "sum"),
     ),
@@ -203,7 +167,7 @@ _BIN = f"if(delay_ms > 0, pow({DELAY_BIN_RATIO}, round(log(delay_ms) / log({DELA
 DELAYS_HOURLY = Table(
     "stored_delays_hourly",
     (
-        _period("hour", "started_at"),
+        period_column("hour", "started_at"),
         *PROCEDURES.pick("rat", "procedure", "cell", "imsi_group"),
         Column("measure", "LowCardinality(String)"),
         Column(
@@ -226,7 +190,7 @@ NETWORK_DELAYS_HOURLY = replace(
 NETWORK_DELAYS = replace(
     DELAYS_HOURLY,
     name="stored_network_delays",
-    columns=(_period("minute", "started_at"), *DELAYS_HOURLY.without("hour", "cell")),
+    columns=(period_column("minute", "started_at"), *DELAYS_HOURLY.without("hour", "cell")),
     order=("procedure", "minute"),
     retention="minutes",
 )

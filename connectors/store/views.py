@@ -4,7 +4,7 @@ from connectors.store import tables
 from connectors.store.coverage import coverage_views
 from connectors.store.ddl import listed
 from connectors.store.radio_views import radio_views
-from connectors.store.tables import Table
+from connectors.store.table import Table
 from pipeline.catalogue import DELAYS, KPIS
 
 _DETAIL = "rat, cell, enb, tac, imsi_group, qci, kpi"

@@ -14,7 +14,7 @@ import typer
 from connectors.kafka.settings import KafkaSettings
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation, files
 from connectors.simulator.radio_files import RadioFormat, write_radio_files
-from connectors.simulator.scenario import PLACES, SECOND, parse_fault, parse_seconds, parse_start
+from connectors.simulator.scenario import PLACES, SECOND, SYSTEMS, parse_fault, parse_seconds, parse_start
 from connectors.simulator.wire.pcap import PcapEncoder
 from jobs.commands.kafka_options import MetricsOption, with_kafka
 from pipeline.errors import UsageError
@@ -75,6 +75,12 @@ def simulate(
         float | None,
         typer.Option(metavar="SHARE", help="With --radio: the share of subscribers recorded. Default: 1."),
     ] = None,
+    systems: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with", metavar="SYSTEM", help=f"Add {', '.join(SYSTEMS)}, or all. Repeat for several."
+        ),
+    ] = None,
     source: Annotated[
         str, typer.Option(metavar="NAME", help="The events' source. Default: simulator-SEED.")
     ] = "",
@@ -119,6 +125,7 @@ def simulate(
         ciphered=ciphered,
         source=source,
         radio=radio,
+        systems=frozenset(SYSTEMS if "all" in (systems or ()) else systems or ()),
         traced=Scenario.traced if traced is None else traced,
     )
     if output == Path("-"):

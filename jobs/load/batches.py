@@ -4,7 +4,7 @@ import msgspec
 
 from connectors.store import Store, ddl
 from connectors.store.columns import Column
-from connectors.store.tables import Table
+from connectors.store.table import Table
 from pipeline.records import Reject
 
 #: `entry` is a `Batch` as JSON. Of each topic, the row with the highest `step` holds.

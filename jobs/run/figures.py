@@ -7,6 +7,7 @@ from typing import Any
 from connectors.store import Store, tables
 from connectors.store.ddl import listed
 from connectors.store.ledger import Load
+from connectors.store.table import Table
 from connectors.store.views import failure_score
 from pipeline.catalogue import KPIS
 
@@ -39,10 +40,10 @@ class Figures:
 def gather(store: Store, loads: Iterable[Load]) -> Figures:
     ours = f"load IN ({listed(number for load in loads for number in (load.id, load.tail))})"
 
-    def select(columns: str, table: tables.Table, rest: str = "") -> str:
+    def select(columns: str, table: Table, rest: str = "") -> str:
         return f"SELECT {columns} FROM {table.name} WHERE {ours} {rest}"
 
-    def distinct(column: str, *places: tables.Table) -> str:
+    def distinct(column: str, *places: Table) -> str:
         union = " UNION ALL ".join(select(f"DISTINCT {column}", table) for table in places)
         return f"(SELECT uniqExact({column}) FROM ({union}) WHERE {column} != '')"
 

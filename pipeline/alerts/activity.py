@@ -3,7 +3,8 @@
 from collections import Counter
 from operator import attrgetter
 
-from pipeline.catalogue.kpis import ERAB_ACCESSIBILITY, KPIS, Kpi
+from pipeline.catalogue.entries import Kpi
+from pipeline.catalogue.kpis import ERAB_ACCESSIBILITY, KPIS
 from pipeline.records import SUCCESS, UNKNOWN, Activity, Failed, Procedure
 
 #: The KPI that is watched for each procedure. `call_drop` comes later than its mirror image, and wins.

@@ -1,38 +1,23 @@
 """The delays, which are reported as median and 95th percentile."""
 
-from typing import Literal
-
-from msgspec import Struct
-
-
-class Delay(Struct, frozen=True):
-    """`column` of the procedure's rows: `duration_ms` of successes, or any value of another."""
-
-    name: str
-    title: str
-    procedure: str
-    trigger: str
-    column: Literal["duration_ms", "status_transfer_ms", "enb_latency_ms"] = "duration_ms"
-
-
-def _of(procedure: str, title: str, trigger: str) -> Delay:
-    return Delay(f"{procedure}_delay", title, procedure, trigger)
-
+from pipeline.catalogue.entries import Delay, delay_of
 
 DELAYS = (
-    _of("random_access", "Random access", "Random Access Preamble to the UE's first RRC message"),
-    _of("rrc_setup", "RRC connection setup", "RRC Connection Request to Setup Complete"),
-    _of("attach", "Attach", "Attach Request to Attach Accept"),
-    _of("tau", "Tracking area update", "Tracking Area Update Request to its Accept"),
-    _of(
+    delay_of("random_access", "Random access", "Random Access Preamble to the UE's first RRC message"),
+    delay_of("rrc_setup", "RRC connection setup", "RRC Connection Request to Setup Complete"),
+    delay_of("attach", "Attach", "Attach Request to Attach Accept"),
+    delay_of("tau", "Tracking area update", "Tracking Area Update Request to its Accept"),
+    delay_of(
         "default_bearer",
         "Default bearer activation",
         "Activate Default EPS Bearer Context Request to its Accept",
     ),
-    _of("initial_context_setup", "Initial context setup", "Initial Context Setup Request to its Response"),
-    _of("erab_setup", "E-RAB setup", "E-RAB Setup Request to its Response"),
-    _of("service_request", "Service request", "Service Request to Initial Context Setup Response"),
-    _of("paging", "Paging response", "The first Paging to Initial UE Message"),
+    delay_of(
+        "initial_context_setup", "Initial context setup", "Initial Context Setup Request to its Response"
+    ),
+    delay_of("erab_setup", "E-RAB setup", "E-RAB Setup Request to its Response"),
+    delay_of("service_request", "Service request", "Service Request to Initial Context Setup Response"),
+    delay_of("paging", "Paging response", "The first Paging to Initial UE Message"),
     Delay(
         "x2_handover_delay",
         "X2 handover",
@@ -40,14 +25,16 @@ DELAYS = (
         "X2 Handover Request to SN Status Transfer",
         "status_transfer_ms",
     ),
-    _of("path_switch", "Path switch", "Path Switch Request to its Acknowledge"),
-    _of("s1_ho_out_preparation", "S1 outgoing handover preparation", "Handover Required to Handover Command"),
-    _of(
+    delay_of("path_switch", "Path switch", "Path Switch Request to its Acknowledge"),
+    delay_of(
+        "s1_ho_out_preparation", "S1 outgoing handover preparation", "Handover Required to Handover Command"
+    ),
+    delay_of(
         "s1_ho_out_execution",
         "S1 outgoing handover, total",
         "Handover Command to Release Command with the cause `successful-handover`",
     ),
-    _of(
+    delay_of(
         "s1_ho_in_execution", "S1 incoming handover, total", "Handover Request Acknowledge to Handover Notify"
     ),
     Delay(
@@ -64,5 +51,5 @@ DELAYS = (
         "RRC Connection Reconfiguration Complete to Handover Notify",
         "enb_latency_ms",
     ),
-    _of("intra_enb_ho_out_execution", "Intra-eNB handover", "The RRC handover command to its Complete"),
+    delay_of("intra_enb_ho_out_execution", "Intra-eNB handover", "The RRC handover command to its Complete"),
 )

@@ -1,7 +1,8 @@
 """The text of docs/kpis.md."""
 
 from pipeline.catalogue.delays import DELAYS
-from pipeline.catalogue.kpis import KPIS, Kpi
+from pipeline.catalogue.entries import Kpi
+from pipeline.catalogue.kpis import KPIS
 from pipeline.settings import NORMAL_RELEASE_CAUSES
 
 _INTRODUCTION = """\

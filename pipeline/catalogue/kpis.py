@@ -3,10 +3,7 @@
 Equation numbers are those of Kreher and Gaenger, "LTE Signaling, Troubleshooting and Optimization".
 """
 
-from collections.abc import Callable
-
-from msgspec import Struct
-
+from pipeline.catalogue.entries import KNOWN, Definition, Kpi, Term
 from pipeline.catalogue.procedures import (
     ABNORMAL_RELEASE_REQUEST,
     CONNECTED_TIME,
@@ -15,41 +12,8 @@ from pipeline.catalogue.procedures import (
     ERAB_ACCESS,
     ERAB_END,
     UE_SILENT,
-    Definition,
 )
-from pipeline.records import CANCELLED, FAILURE, SUCCESS, TIMEOUT, UNKNOWN, Procedure
-
-KNOWN = (SUCCESS, FAILURE, TIMEOUT, CANCELLED)
-
-
-class Term(Struct, frozen=True):
-    """Each row of the procedure with one of these outcomes adds `weight`."""
-
-    procedure: str
-    outcomes: tuple[str, ...] = KNOWN
-    weight: int | Callable[[Procedure], int] = 1
-
-
-class Kpi(Struct, frozen=True, kw_only=True):
-    """Its value is `scale` * sum(numerator) / sum(denominator)."""
-
-    name: str
-    title: str
-    #: `accessibility`, `retainability`, `mobility`, `session`, `interface` or `book`.
-    family: str
-    #: The procedure whose rows and failure causes explain it.
-    procedure: str
-    numerator: tuple[Term, ...]
-    denominator: tuple[Term, ...]
-    higher_is_better: bool
-    formula: str
-    trigger: str
-    counter: str = ""
-    difference: str = ""
-    unit: str = "%"
-    scale: int = 100
-    #: What an export calls the numerator and the denominator, if not `VS.<name>.Num` and `.Den`.
-    measurements: tuple[str, ...] = ()
+from pipeline.records import FAILURE, SUCCESS, TIMEOUT, UNKNOWN, Procedure
 
 
 def _success_ratio(procedure: Definition) -> Kpi:

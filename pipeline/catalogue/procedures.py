@@ -1,22 +1,6 @@
 """Every procedure that the correlator writes rows for."""
 
-from msgspec import Struct
-
-
-class Definition(Struct, frozen=True):
-    name: str
-    title: str
-    family: str
-    #: The messages that start it, and that end it in success or in failure.
-    attempt: str
-    success: str
-    failure: str
-    #: The nearest TS 32.425 counters, and how our success ratio departs from them.
-    counter: str = ""
-    difference: str = ""
-    #: `counter` is "successes / attempts" and has our trigger points, so an export may use its names.
-    standard: bool = False
-
+from pipeline.catalogue.entries import Definition
 
 _PER_CELL_PAIR = "One row carries both cells, so the ratio is also available by cell pair."
 

@@ -1,0 +1,43 @@
+"""The event format: what a probe publishes and what the core consumes.
+
+The JSON Schema and the field tables in docs/ are generated from these classes.
+"""
+
+from typing import Annotated, Final
+
+from msgspec import Meta
+
+from pipeline.events.radio import Location, Mdt, Measurement, Neighbour, Report, Trace
+from pipeline.events.signalling import CIPHERED, Erab, Nas, Signalling, UeIds
+from pipeline.events.values import LAST_TIME_US, BaseEvent
+
+__all__ = [
+    "CIPHERED",
+    "LAST_TIME_US",
+    "VERSION",
+    "Erab",
+    "Event",
+    "Heartbeat",
+    "Location",
+    "Mdt",
+    "Measurement",
+    "Nas",
+    "Neighbour",
+    "Report",
+    "Signalling",
+    "Trace",
+    "UeIds",
+]
+
+VERSION: Final = 1
+
+
+class Heartbeat(BaseEvent, tag="heartbeat", kw_only=True):
+    """The source is alive and has sent everything before `ts_us`."""
+
+    final: Annotated[
+        bool, Meta(description="The input ends here, so whatever is still open becomes `unknown`.")
+    ] = False
+
+
+Event = Signalling | Measurement | Heartbeat

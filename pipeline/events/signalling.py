@@ -1,0 +1,199 @@
+"""A decoded message, with its NAS and its E-RABs."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from pipeline.events.radio import Report, Trace
+from pipeline.events.values import (
+    BaseEvent,
+    Cause,
+    Cell,
+    Imei,
+    Imsi,
+    Name,
+    Octet,
+    Pci,
+    Plmn,
+    Qci,
+    TimingAdvance,
+    TraceReference,
+    UeId,
+)
+
+#: The name of a NAS message that could not be read.
+CIPHERED = "Ciphered"
+
+
+class Nas(Struct, omit_defaults=True, gc=False):
+    """One NAS message. An ESM message inside an EMM message follows it as an entry of its own."""
+
+    message: Annotated[Name, Meta(description="`AttachRequest`, ...; `Ciphered` when it cannot be read.")]
+    cause: Cause = ""
+    imsi: Imsi = ""
+    imei: Imei = ""
+    guti: Annotated[
+        str,
+        Meta(
+            pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,5}-[0-9]{1,3}-[0-9]{1,10})?\Z",
+            description="`MCC-MNC-group-code-MTMSI` in decimal: the old one in a request, "
+            "the new one in an accept or a reallocation.",
+        ),
+    ] = ""
+    kind: Annotated[
+        Name,
+        Meta(description="The attach, update, service, detach or request type: `emergency`, `periodic`, ..."),
+    ] = ""
+    switch_off: Annotated[bool, Meta(description="A Detach Request that expects no answer.")] = False
+    ciot: Annotated[
+        bool, Meta(description="The UE supports control-plane CIoT, so it may attach without a context.")
+    ] = False
+    ebi: Annotated[Octet, Meta(description="ESM: EPS bearer identity, 0 for none.")] = 0
+    pti: Annotated[Octet, Meta(description="ESM: procedure transaction identity, 0 for none.")] = 0
+    qci: Qci | None = None
+    apn: Annotated[Name, Meta(description="ESM: access point name.")] = ""
+
+
+class Erab(Struct, omit_defaults=True, gc=False):
+    """One item of an E-RAB list."""
+
+    id: Annotated[Octet, Meta(description="E-RAB ID.")]
+    qci: Qci | None = None
+    cause: Cause = ""
+
+
+class UeIds(Struct, omit_defaults=True, gc=False):
+    """One connection named by a partial Reset."""
+
+    enb_ue_id: Annotated[UeId, Meta(description="eNB UE S1AP ID.")] | None = None
+    mme_ue_id: Annotated[UeId, Meta(description="MME UE S1AP ID.")] | None = None
+
+
+class Signalling(BaseEvent, tag="signalling", kw_only=True):
+    """One decoded message, with the NAS messages it carries."""
+
+    protocol: Annotated[
+        str,
+        Meta(pattern=r"^[a-z][a-z0-9_-]{0,30}\Z", description="`s1ap`, `x2ap`, `rrc`, `ranap`, `sctp`, ..."),
+    ]
+    message: Annotated[
+        str, Meta(min_length=1, max_length=200, description="The ASN.1 type name: `E-RABSetupResponse`.")
+    ]
+    link: Annotated[
+        Name, Meta(description="The SCTP association, or whatever else the UE ids are unique within.")
+    ] = ""
+    rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}\Z", description="`lte` or `umts`.")] = "lte"
+    direction: Annotated[
+        Literal["", "uplink", "downlink"], Meta(description="`uplink` is towards the core. Empty on X2.")
+    ] = ""
+    mme: Annotated[Name, Meta(description="S1AP: the MME, named alike on all of its links.")] = ""
+    enb_ue_id: Annotated[UeId, Meta(description="eNB UE S1AP ID. X2AP: Old eNB UE X2AP ID.")] | None = None
+    mme_ue_id: (
+        Annotated[UeId, Meta(description="MME UE S1AP ID, also in an X2AP HandoverRequest.")] | None
+    ) = None
+    cell: Cell = ""
+    tac: Annotated[int, Meta(ge=0, le=0xFFFFFF, description="Tracking area code.")] | None = None
+    cause: Cause = ""
+    nas: Annotated[tuple[Nas, ...], Meta(description="The NAS messages inside, in order.")] = ()
+    erabs: Annotated[
+        tuple[Erab, ...], Meta(description="E-RABs that a request names, or that an answer admits.")
+    ] = ()
+    failed_erabs: Annotated[
+        tuple[Erab, ...],
+        Meta(description="E-RABs that an answer lists as failed, not admitted or to be released."),
+    ] = ()
+    s_tmsi: Annotated[
+        str, Meta(pattern=r"^([0-9]{1,3}-[0-9]{1,10})?\Z", description="`code-MTMSI` in decimal.")
+    ] = ""
+    imsi: Imsi = ""
+    imei: Imei = ""
+    establishment_cause: Annotated[Name, Meta(description="`mo-Data`, `mt-Access`, ...")] = ""
+    enb: Annotated[
+        str,
+        Meta(
+            pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,10})?\Z",
+            description="`MCC-MNC-id` of the sending eNB, in S1 and X2 setup.",
+        ),
+    ] = ""
+    gummei: Annotated[
+        str,
+        Meta(
+            pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,5}-[0-9]{1,3})?\Z",
+            description="`MCC-MNC-group-code`: the first one served in S1SetupResponse, "
+            "the UE's in an X2AP HandoverRequest.",
+        ),
+    ] = ""
+    handover_type: Annotated[
+        Name,
+        Meta(description="As in S1AP: `intralte`, `ltetoutran`, `ltetogeran`, `utrantolte`, `gerantolte`."),
+    ] = ""
+    source_cell: Annotated[Cell, Meta(description="Handover: the latest cell of the UE history.")] = ""
+    target_cell: Annotated[Cell, Meta(description="Handover: the cell asked for.")] = ""
+    container: Annotated[
+        int,
+        Meta(
+            ge=0,
+            le=0xFFFFFFFF,
+            description="CRC-32 of the source-to-target container, which ties HandoverRequired "
+            "to HandoverRequest; 0 for none.",
+        ),
+    ] = 0
+    source_mme_ue_id: (
+        Annotated[UeId, Meta(description="PathSwitchRequest: Source MME UE S1AP ID.")] | None
+    ) = None
+    reset: Annotated[
+        tuple[UeIds, ...], Meta(description="The connections of a partial Reset. Empty resets all.")
+    ] = ()
+    sender: Annotated[Name, Meta(description="X2AP: the end of the link that sent the message.")] = ""
+    receiver: Annotated[Name, Meta(description="X2AP: the other end.")] = ""
+    ue: Annotated[
+        Name,
+        Meta(
+            description="In a trace or on the radio: the UE's connection in one eNB, unique in the source "
+            "while it lasts. It ties RRC to S1AP and X2AP."
+        ),
+    ] = ""
+    traced: Annotated[
+        Literal["", "sent", "received"],
+        Meta(description="In an eNB's own trace: what that eNB did. Empty for a tap, which sees both ends."),
+    ] = ""
+    transaction: Annotated[int, Meta(ge=0, le=3, description="RRC transaction identifier.")] | None = None
+    pci: (
+        Annotated[
+            Pci,
+            Meta(description="The target of an RRC handover, or the cell in which the link failed."),
+        ]
+        | None
+    ) = None
+    c_rnti: (
+        Annotated[
+            int,
+            Meta(
+                ge=0,
+                le=0xFFFF,
+                description="The UE's id in the cell `pci`; in Random Access Response, its new one.",
+            ),
+        ]
+        | None
+    ) = None
+    timing_advance: Annotated[TimingAdvance, Meta(description="Random Access Response.")] | None = None
+    kind: Annotated[
+        Name,
+        Meta(description="RRC reconfiguration: `handover`. X2 Handover Report: `hoTooEarly`, ..."),
+    ] = ""
+    reports: Annotated[tuple[Report, ...], Meta(description="The measurements inside.")] = ()
+    trace: Annotated[Trace, Meta(description="The trace information inside the message.")] | None = None
+    trace_reference: Annotated[
+        TraceReference, Meta(description="The trace job that recorded the message.")
+    ] = ""
+    mdt_allowed: (
+        Annotated[
+            bool,
+            Meta(
+                description="Management Based MDT Allowed: false where it could be there and is not. "
+                "Left out where that cannot be told."
+            ),
+        ]
+        | None
+    ) = None
+    mdt_plmns: Annotated[tuple[Plmn, ...], Meta(description="Management Based MDT PLMN List.")] = ()
