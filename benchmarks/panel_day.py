@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 from connectors.config.cells import CellInfo
 from connectors.store import Store, tables
 from connectors.store.ddl import listed
+from connectors.store.table import Table
 from pipeline.catalogue import KPIS
 from pipeline.records import Alert, Results
 
@@ -94,7 +95,7 @@ FROM (
 )"""
 
 
-def _insert(store: Store, table: tables.Table, **values: str) -> None:
+def _insert(store: Store, table: Table, **values: str) -> None:
     source = values.pop("FROM")
     values = {**values, "load": "1", "loaded_at": "toStartOfDay(now('UTC'))"}
     store.command(
