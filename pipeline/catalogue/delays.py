@@ -2,9 +2,8 @@
 
 from pipeline.catalogue.entries import Delay, delay_of
 
+# A dashboard opens on the first of its family, so that one needs no radio input.
 DELAYS = (
-    delay_of("random_access", "Random access", "Random Access Preamble to the UE's first RRC message"),
-    delay_of("rrc_setup", "RRC connection setup", "RRC Connection Request to Setup Complete"),
     delay_of("attach", "Attach", "Attach Request to Attach Accept"),
     delay_of("tau", "Tracking area update", "Tracking Area Update Request to its Accept"),
     delay_of(
@@ -18,6 +17,8 @@ DELAYS = (
     delay_of("erab_setup", "E-RAB setup", "E-RAB Setup Request to its Response"),
     delay_of("service_request", "Service request", "Service Request to Initial Context Setup Response"),
     delay_of("paging", "Paging response", "The first Paging to Initial UE Message"),
+    delay_of("random_access", "Random access", "Random Access Preamble to the UE's first RRC message"),
+    delay_of("rrc_setup", "RRC connection setup", "RRC Connection Request to Setup Complete"),
     Delay(
         "x2_handover_delay",
         "X2 handover",
