@@ -3,6 +3,9 @@
 import re
 from functools import lru_cache
 
+from pipeline.epc import causes as epc
+from pipeline.umts import causes as umts
+
 #: TS 36.413, 9.2.1.3, by the names of the ASN.1.
 _S1AP = {
     "radioNetwork": {
@@ -235,9 +238,13 @@ RELEASE_CAUSES = frozenset(_RELEASE)
 
 _TEXTS = {
     **_RELEASE,
+    **epc.TEXTS,
+    **umts.TEXTS,
     **{f"radioNetwork:{name}": text for name, text in _X2AP.items()},
     **{f"emm:{number}": text for number, text in _EMM.items()},
     **{f"esm:{number}": text for number, text in _ESM.items()},
+    "handover:erab-not-admitted": "The handover's target did not take the E-RAB over",
+    "tcp:refused": "TCP connection refused",
     "timer:expired": "No answer in time",
     "timer:enb-silent": "The eNB did not answer",
     "timer:ue-silent": "The UE did not answer",

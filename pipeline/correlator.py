@@ -54,7 +54,7 @@ class Correlator:
         now = event.ts_us
         source = pool.state.sources.get(event.source)
         if source is None:
-            source = pool.state.sources[event.source] = Source(event.source, now, now)
+            source = pool.state.sources[event.source] = Source(event.source, now, now, started=now)
             self._tick(event)
         pool.source = source
         if now // _MINUTE != source.clock // _MINUTE:
@@ -80,6 +80,7 @@ class Correlator:
             if event.ue:
                 self._bound()
         elif not isinstance(event, Heartbeat):
+            source.last_message = now
             planes.EVENTS[type(event)](pool, event)
         elif event.final:
             self._tick(event, final=True)
@@ -110,8 +111,9 @@ class Correlator:
             dialogue = taker(pool, event)
         else:
             dialogue, event = router.signalling(pool, event, self._dispatch)
-        for watcher in planes.WATCHERS.get(event.message, ()):
-            watcher(pool, dialogue, event)
+        if event.message in planes.WATCHERS and event.rat == "lte":
+            for watcher in planes.WATCHERS[event.message]:
+                watcher(pool, dialogue, event)
         if event.protocol == "sctp":
             return
         call = pool.state.calls.get(dialogue.call) if dialogue is not None else None
@@ -290,6 +292,8 @@ class Correlator:
                 contexts.count_connected_time(pool, dialogue, pool.now if until is None else until)
                 dialogue.release_requested_at = None  # still open: the MME has not released it
         self._close_all(own)
+        for sweep in planes.SOURCE_SWEEPERS:
+            sweep(pool)
         # Calls that have moved on to another source keep no timer and hold no row with this one.
         for number in list(source.holding):
             pool.stop_holding(pool.state.calls[number])

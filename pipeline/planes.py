@@ -1,9 +1,20 @@
 """The systems beside the S1 and X2 call flows, joined into the tables that the correlator looks up."""
 
 from pipeline.correlate.plane import Plane, Watcher
+from pipeline.epc import transactions
+from pipeline.load import reports
+from pipeline.procedures import attach_steps, small_cells, voice
+from pipeline.umts import connections
+from pipeline.userplane import traffic
 
 PLANES: list[Plane] = [
-    # each one's `PLANE`
+    transactions.PLANE,
+    traffic.PLANE,
+    reports.PLANE,
+    small_cells.PLANE,
+    voice.PLANE,
+    attach_steps.PLANE,
+    connections.PLANE,
 ]
 
 TAKERS = {key: taker for plane in PLANES for key, taker in plane.takes.items()}
@@ -16,3 +27,4 @@ EVENTS = {kind: handler for plane in PLANES for kind, handler in plane.events.it
 CLOSERS = {kind: closer for plane in PLANES for kind, closer in plane.closes.items()}
 HOUSEKEEPERS = [plane.keep_house for plane in PLANES if plane.keep_house]
 SOURCE_ENDERS = [plane.end_source for plane in PLANES if plane.end_source]
+SOURCE_SWEEPERS = [plane.after_source for plane in PLANES if plane.after_source]

@@ -60,6 +60,17 @@ class Procedure(Struct, array_like=True, gc=False):
     apn: str = ""
     #: S1 handover execution: the eNB's time between S1AP and RRC.
     enb_latency_ms: float | None = None
+    #: Of a setup that failed: where, and the cause that was given there.
+    root_cause: str = ""
+    origin_cause: str = ""
+    #: Core network: the node that was asked.
+    peer: str = ""
+    #: Attach and UMTS session setup: the last step reached, if it is not the first.
+    step: str = ""
+    #: In the cell of a closed subscriber group: `closed` or `hybrid`, and `member` or `not-member`.
+    csg_id: int | None = None
+    access_mode: str = ""
+    membership: str = ""
 
 
 class Call(Struct, array_like=True, gc=False):
@@ -88,6 +99,11 @@ class Call(Struct, array_like=True, gc=False):
     messages: int = 0
     #: What `root_cause` rests on. It quotes a measured value only under signalling-based MDT.
     evidence: str = ""
+    #: The cause given where a setup failed, such as `diameter:4181`.
+    origin_cause: str = ""
+    cs_fallback: bool = False
+    srvcc: bool = False
+    emergency: bool = False
 
 
 class Counter(Struct, array_like=True, gc=False):
@@ -129,6 +145,103 @@ class CauseCounter(Struct, array_like=True, gc=False):
     cause: str
     cause_text: str
     failures: int
+
+
+class CsgCounter(Struct, array_like=True, gc=False):
+    """An increment to one KPI in the cell of a closed subscriber group."""
+
+    minute: int
+    cell: str
+    imsi_group: str
+    csg_id: int | None
+    access_mode: str
+    membership: str
+    kpi: str
+    numerator: int
+    denominator: int
+
+
+class FunnelCounter(Struct, array_like=True, gc=False):
+    """An increment to the setups with a known outcome that got as far as one step of their flow."""
+
+    minute: int
+    cell: str
+    imsi_group: str
+    flow: str
+    position: int
+    cause: str
+    cause_text: str
+    sessions: int
+
+
+class BearerCounter(Struct, array_like=True, gc=False):
+    """An increment to the traffic of one bearer in one direction."""
+
+    minute: int
+    cell: str
+    imsi_group: str
+    subscriber: str
+    call_id: str
+    erab: int | None
+    qci: int | None
+    #: `s1u`, `forwarding`, or `other` for a tunnel that signalling has not placed, such as S5.
+    interface: str
+    direction: str
+    packets: int = 0
+    ip_bytes: int = 0
+    application_bytes: int = 0
+    #: Those in which a packet passed.
+    seconds: int = 0
+    rtp_expected: int = 0
+    rtp_lost: int = 0
+
+
+class MeasureCounter(Struct, array_like=True, gc=False):
+    """An increment to one bin of the histogram of a user plane measure."""
+
+    minute: int
+    cell: str
+    imsi_group: str
+    qci: int | None
+    direction: str
+    measure: str
+    bin: int
+    samples: int
+    #: Their sum, in thousandths of the measure's unit.
+    total: int
+
+
+class LoadCounter(Struct, array_like=True, gc=False):
+    """An increment to one measure of a cell's load. `total` / `weight` and `peak` are in thousandths."""
+
+    minute: int
+    source: str
+    cell: str
+    measure: str
+    total: int
+    weight: int
+    peak: int
+
+
+class Forwarding(Struct, array_like=True, gc=False):
+    """One E-RAB's user plane in a handover. Times run from Handover Request Acknowledge."""
+
+    started_at: int
+    source: str
+    cell: str
+    target_cell: str
+    erab: int
+    qci: int | None = None
+    subscriber: str = ""
+    imsi_group: str = UNKNOWN
+    call_id: str = ""
+    #: Absent if the forwarding tunnel was not seen, and `lost` also without the old path.
+    packets: int | None = None
+    ip_bytes: int | None = None
+    lost: int | None = None
+    first_packet_ms: float | None = None
+    old_path_end_marker_ms: float | None = None
+    end_marker_ms: float | None = None
 
 
 class Quality(Struct, array_like=True, gc=False):
@@ -325,3 +438,9 @@ class Results(Struct, omit_defaults=True):
     clocks: dict[str, int] = {}
     trace_legs: list[TraceLeg] = []
     mobility_events: list[MobilityEvent] = []
+    csg_counters: list[CsgCounter] = []
+    funnel_counters: list[FunnelCounter] = []
+    bearer_counters: list[BearerCounter] = []
+    measure_counters: list[MeasureCounter] = []
+    load_counters: list[LoadCounter] = []
+    forwardings: list[Forwarding] = []

@@ -7,11 +7,13 @@ from zlib import crc32
 from connectors.capture import payloads
 from connectors.capture.associations import MAX_ASSOCIATIONS, Association, End
 from connectors.capture.payloads import S1AP, S1AP_PORT, X2AP_PORT
+from connectors.capture.sink import Sink
+from connectors.inputs.format import ReadOptions
 from connectors.protocols import s1ap
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.nas_security import Ciphers, SavedCiphers
 from connectors.protocols.x2ap import decode_x2ap
-from pipeline.events import Event, Signalling
+from pipeline.events import Signalling
 
 #: Enough cells to tell one eNB from a gateway that serves several.
 MAX_CELLS = 16
@@ -20,16 +22,15 @@ MAX_CELLS = 16
 SavedMessages = tuple[SavedCiphers, dict[bytes, bytes], list[bytes]]
 
 
-class Messages:
-    def __init__(self, pool: str, skipped: Counter[str], saved: SavedMessages | None) -> None:
-        self.source = ""
-        self.events: list[Event] = []
-        #: Why the current packet, or a part of it, could not be used.
-        self.faults: list[str] = []
-        self.pool = pool
-        self._skipped = skipped
+class Messages(Sink):
+    def __init__(self, options: ReadOptions, skipped: Counter[str], saved: SavedMessages | None) -> None:
         ciphers, nodes, mmes = saved or (None, {}, [])
-        self.ciphers = Ciphers(ciphers)
+        super().__init__(options.pool, options.plmn, Ciphers(ciphers))
+        self._skipped = skipped
+        if options.decipher:
+            from connectors.protocols.nas_keys import Keys
+
+            self.ciphers.keys = Keys()
         #: The first address of a multihomed node, by each of its addresses.
         self._nodes = nodes
         self._mmes = dict.fromkeys(mmes)

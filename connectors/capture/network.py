@@ -1,13 +1,15 @@
-"""Link layers, IP and mirror tunnels: from a captured frame to SCTP, a bare PDU or a radio packet."""
+"""Link layers, IP and mirror tunnels: from a captured frame to the decoder of what it carries."""
 
 from collections import Counter
 from struct import Struct, error
 from typing import Protocol
 
 from connectors.capture import payloads
+from connectors.capture.core_network import CoreNetwork
 from connectors.capture.fragments import Fragments, SavedFragments
 from connectors.capture.mac import SIGNATURE
 from connectors.capture.radio import Radio
+from connectors.userplane.meter import Meter
 
 ETHERNET = 1
 SCTP = 132
@@ -35,6 +37,7 @@ _TCP, _UDP, _GRE, _AUTHENTICATION_HEADER, _IPV6_FRAGMENT = 6, 17, 47, 51, 44
 _IP_IN_IP = (4, 41)
 _IPV6_OPTIONS = (0, 43, 60)
 _VXLAN_PORT, _SCTP_OVER_UDP_PORT, _GSMTAP_PORT = 4789, 9899, 4729
+_GTP_C_PORT, _GTP_U_PORT = 2123, 2152
 
 _NO_ADDRESSES = bytes(8)
 
@@ -56,18 +59,30 @@ class Receiver(Protocol):
 
 class Network:
     def __init__(
-        self, receiver: Receiver, radio: Radio, skipped: Counter[str], saved: SavedFragments | None
+        self,
+        receiver: Receiver,
+        radio: Radio,
+        core: CoreNetwork,
+        meter: Meter,
+        skipped: Counter[str],
+        saved: SavedFragments | None,
     ) -> None:
         self._receiver = receiver
         self._radio = radio
+        self._core = core
+        self._meter = meter
         self._skipped = skipped
         self.fragments = Fragments(_IP_FRAGMENT_LIFETIME_US, saved)
         self._ts_us = 0
         self._depth = 0
+        #: Of the innermost IP packet so far.
+        self._identification = b""
+        self._is_fragment = False
 
     def frame(self, ts_us: int, link: int, frame: bytes) -> None:
         self._ts_us = ts_us
         self._depth = 0
+        self._identification, self._is_fragment = b"", False
         try:
             self._link(link, frame)
         except (IndexError, error):
@@ -116,6 +131,7 @@ class Network:
 
     def _ipv4(self, data: bytes, at: int) -> None:
         first, total, identification, fragment, protocol, addresses = _ipv4_header(data, at)
+        self._identification = identification
         # Segmentation offload leaves the total length zero.
         start, end = at + (first & 15) * 4, at + total if total else len(data)
         if not at + 20 <= start <= end:
@@ -144,6 +160,7 @@ class Network:
         if protocol in (_TCP, _UDP) or protocol in payloads.BY_IP_PROTOCOL:
             # These are only counted or read at their beginning, so the first fragment is enough.
             if not offset:
+                self._is_fragment = True
                 self._transport(protocol, addresses, data, at, end)
         elif end > len(data):
             self._receiver.reject("an IP fragment is cut short by the snap length")
@@ -163,7 +180,7 @@ class Network:
         elif protocol == _UDP:
             self._udp(addresses, data, at, end)
         elif protocol == _TCP:
-            self._count_by_port(payloads.BY_TCP_PORT, data, at, "other TCP packets")
+            self._tcp(addresses, data, at, end)
         elif protocol in _IPV6_OPTIONS:
             self._transport(data[at], addresses, data, at + 8 + data[at + 1] * 8, end)
         elif protocol == _AUTHENTICATION_HEADER:
@@ -181,7 +198,13 @@ class Network:
 
     def _udp(self, addresses: bytes, data: bytes, at: int, end: int) -> None:
         ports = _two_words(data, at)
-        if ports[1] == _VXLAN_PORT:
+        if ports[1] == _GTP_U_PORT:
+            self._meter.packet(self._ts_us, addresses, int.from_bytes(self._identification), data, at + 8)
+        elif _GTP_C_PORT in ports:
+            self._core.gtp_c(
+                self._ts_us, addresses + data[at : at + 4], data[at + 8 : end], self._is_fragment
+            )
+        elif ports[1] == _VXLAN_PORT:
             self._link(ETHERNET, data[at + 16 :])
         elif _SCTP_OVER_UDP_PORT in ports:
             self._transport(SCTP, addresses, data, at + 8, end)
@@ -190,11 +213,14 @@ class Network:
         elif _GSMTAP_PORT in ports:
             self._radio.gsmtap(self._ts_us, data[at + 8 : end])
         else:
-            self._count_by_port(payloads.BY_UDP_PORT, data, at, "other UDP packets")
+            names = payloads.BY_UDP_PORT
+            self._skipped[names.get(ports[1]) or names.get(ports[0], "other UDP packets")] += 1
 
-    def _count_by_port(self, names: dict[int, str], data: bytes, at: int, otherwise: str) -> None:
-        source, destination = _two_words(data, at)
-        self._skipped[names.get(destination) or names.get(source, otherwise)] += 1
+    def _tcp(self, addresses: bytes, data: bytes, at: int, end: int) -> None:
+        pair, sequence = addresses + data[at : at + 4], int.from_bytes(data[at + 4 : at + 8])
+        payload = data[at + (data[at + 12] >> 4) * 4 : end]
+        if not self._core.segment(self._ts_us, pair, sequence, payload, end > len(data)):
+            self._skipped["other TCP packets"] += 1
 
     def _gre(self, data: bytes, at: int) -> None:
         flags, ethertype = _two_words(data, at)
@@ -223,8 +249,12 @@ class Network:
         addresses = tags.get(20, b"") + tags.get(21, b"") or tags.get(22, b"") + tags.get(23, b"")
         if len(addresses) not in (8, 32):
             addresses = _NO_ADDRESSES
-        if dissector in payloads.DECODED:
-            ports = tags.get(25, b"")[-2:].rjust(2, b"\0") + tags.get(26, b"")[-2:].rjust(2, b"\0")
+        ports = tags.get(25, b"")[-2:].rjust(2, b"\0") + tags.get(26, b"")[-2:].rjust(2, b"\0")
+        if dissector == payloads.DIAMETER:
+            self._core.diameter(self._ts_us, addresses + ports, frame[at:])
+        elif dissector == "gtpv2":
+            self._core.gtp_c(self._ts_us, addresses + ports, frame[at:], False)
+        elif dissector in payloads.DECODED:
             self._receiver.bare(self._ts_us, dissector, addresses + ports, frame[at:])
         elif dissector in ("ip", "ipv6"):
             self._ip(frame, at)

@@ -5,21 +5,25 @@ is used: `network.py` for link types, UDP, TCP and exported PDUs, `messages.py` 
 """
 
 from connectors.protocols.aper import DecodeError
+from connectors.protocols.diameter import is_s6a
 from connectors.protocols.s1ap import decode_s1ap
 from connectors.protocols.x2ap import decode_x2ap
 
 S1AP = "s1ap"
 X2AP = "x2ap"
+DIAMETER = "diameter"
+#: The protocols of an eNB, whose associations are links.
 DECODED = (S1AP, X2AP)
 
 S1AP_PORT = 36412
 X2AP_PORT = 36422
+DIAMETER_PORT = 3868
 
 _NGAP = "NGAP (5G) messages"
-_DIAMETER = "Diameter messages"
+OTHER_DIAMETER = "Diameter messages other than S6a"
 _OTHER_RRC = "LTE RRC messages of other channels"
 NOT_MAC_LTE = "frames without a MAC-LTE context"
-OTHER_GSMTAP = "GSMTAP packets other than LTE RRC and NAS"
+OTHER_GSMTAP = "GSMTAP packets other than RRC and LTE NAS"
 OTHER_SCTP = "SCTP messages of other protocols"
 
 BY_PPID = {
@@ -29,32 +33,31 @@ BY_PPID = {
     20: "HNBAP (UMTS) messages",
     24: "SBc-AP messages",
     27: X2AP,
-    46: _DIAMETER,
-    47: _DIAMETER,
+    46: DIAMETER,
+    47: "Diameter messages under DTLS",
     60: _NGAP,
     61: "XnAP (5G) messages",
     62: "F1AP (5G) messages",
     64: "E1AP (5G) messages",
 }
-BY_SCTP_PORT = {3868: _DIAMETER, 29118: "SGsAP messages", S1AP_PORT: S1AP, X2AP_PORT: X2AP, 38412: _NGAP}
-BY_UDP_PORT = {
-    2123: "GTP-C packets",
-    2152: "GTP-U packets",
-    8805: "PFCP packets",
+BY_SCTP_PORT = {
+    DIAMETER_PORT: DIAMETER,
+    29118: "SGsAP messages",
+    S1AP_PORT: S1AP,
+    X2AP_PORT: X2AP,
+    38412: _NGAP,
 }
-BY_TCP_PORT = {3868: "Diameter over TCP packets"}
+BY_UDP_PORT = {8805: "PFCP packets"}
 BY_IP_PROTOCOL = {1: "ICMP packets", 50: "IPsec (encrypted) packets", 58: "ICMP packets"}
 #: By the name of the Wireshark dissector, up to its first dot.
 BY_DISSECTOR = {
-    "diameter": _DIAMETER,
     "gtp": "GTP packets",
-    "gtpv2": "GTP-C packets",
     "lte-rrc": _OTHER_RRC,
     "lte_rrc": _OTHER_RRC,
     "mac-lte": NOT_MAC_LTE,
     "ngap": _NGAP,
     "nr-rrc": "NR RRC (5G) messages",
-    "rrc": "UMTS RRC messages",
+    "rrc": "UMTS RRC messages of other channels",
 }
 
 #: The initiating messages of S1 Setup and of X2 Setup and EN-DC X2 Setup.
@@ -76,6 +79,8 @@ def by_number(ppid: int, source_port: int, destination_port: int) -> str:
 
 def by_content(pdu: bytes) -> str:
     """S1AP, X2AP and NGAP share one envelope, so the PDU must also hold an IE that marks the protocol."""
+    if is_s6a(pdu):
+        return DIAMETER
     try:
         s1 = decode_s1ap(pdu)
         if s1.enb_ue_id is not None or s1.mme_ue_id is not None:

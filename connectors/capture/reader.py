@@ -10,6 +10,7 @@ from struct import Struct
 import msgspec
 
 from connectors.capture.containers import read_frames
+from connectors.capture.core_network import CoreNetwork, SavedCoreNetwork
 from connectors.capture.fragments import SavedFragments
 from connectors.capture.frames import Damage, Frame
 from connectors.capture.messages import Messages, SavedMessages
@@ -17,7 +18,9 @@ from connectors.capture.network import ETHERNET, SCTP, Network
 from connectors.capture.radio import Radio, SavedRadio
 from connectors.capture.sctp import SavedSctp, Sctp, packet_is_free_of_imsi
 from connectors.inputs.format import Batch, Opening, ReadOptions
+from connectors.userplane.meter import Meter, SavedMeter
 from pipeline.errors import CellwatchError
+from pipeline.events import Signalling, Traffic
 from pipeline.records import Reject
 
 #: How many packets `opening` looks at, and how far it goes on while user traffic is all it finds.
@@ -42,6 +45,8 @@ class _Saved(msgspec.Struct):
     sctp: SavedSctp | None = None
     ip_fragments: SavedFragments | None = None
     radio: SavedRadio | None = None
+    core: SavedCoreNetwork | None = None
+    meter: SavedMeter | None = None
 
 
 class CaptureReader:
@@ -52,11 +57,19 @@ class CaptureReader:
             raise CellwatchError(f"the saved state of the capture reader is damaged: {error}") from None
         self._last_ts_us = state.last_ts_us
         self._skipped: Counter[str] = Counter()
-        self._messages = Messages(options.pool, self._skipped, state.messages)
+        self._messages = Messages(options, self._skipped, state.messages)
         self._messages.source = options.source or state.source
-        self._sctp = Sctp(self._messages, self._skipped, state.sctp)
+        self._core = CoreNetwork(self._messages, self._skipped, state.core)
+        self._meter = Meter(self._publish, self._skipped, state.meter)
+        self._sctp = Sctp(self._messages, self._core, self._skipped, state.sctp)
         self._radio = Radio(self._messages, self._skipped, state.radio)
-        self._network = Network(self._sctp, self._radio, self._skipped, state.ip_fragments)
+        self._network = Network(
+            self._sctp, self._radio, self._core, self._meter, self._skipped, state.ip_fragments
+        )
+
+    def _publish(self, summary: Traffic) -> None:
+        summary.source, summary.pool = self._messages.source, self._messages.pool
+        self._messages.events.append(summary)
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
         for frames, damage in read_frames(stream, self._last_ts_us):
@@ -66,13 +79,17 @@ class CaptureReader:
             rejects = [Reject(name, f"packet {number}, byte {offset}", why) for offset, number, why in damage]
             yield Batch(events, rejects)
         self._radio.handset.flush()
+        self._meter.flush(self._last_ts_us)
         if self._messages.events:
             events, self._messages.events = self._messages.events, []
             yield Batch(events)
 
     def has_signalling(self) -> bool:
-        """Whether the frames decoded so far were more than user traffic."""
-        return bool(self.marks() or self._messages.events)
+        """Whether the frames decoded so far were of an eNB or a handset."""
+        return bool(self.marks()) or any(
+            isinstance(event, Signalling) and event.protocol not in ("gtpv2", "diameter")
+            for event in self._messages.events
+        )
 
     def decode(self, frames: list[Frame], damage: list[Damage]) -> None:
         """Decode the frames, adding to `damage` what cannot be used."""
@@ -84,7 +101,10 @@ class CaptureReader:
         self._last_ts_us = frames[-1][0]
         faults, sctp_packet, any_frame = self._messages.faults, self._sctp.packet, self._network.frame
         known_link, shortcut, ip_at, chunks_at = -1, None, 0, 0
+        meter = self._meter
         for ts_us, link, frame, number, offset in frames:
+            if not meter.earliest_us <= ts_us < meter.latest_us:
+                meter.tick(ts_us)
             if link != known_link:
                 known_link = link
                 shortcut, ip_at = _SHORTCUTS.get(link, (None, 0))
@@ -125,6 +145,8 @@ class CaptureReader:
                 self._sctp.save(),
                 ip_fragments,
                 self._radio.save(),
+                self._core.save(),
+                self._meter.save(),
             )
         )
 

@@ -17,10 +17,12 @@ from connectors.capture.associations import (
     ends_of,
     oriented,
 )
+from connectors.capture.core_network import CoreNetwork
 from connectors.capture.fragments import Fragments, SavedFragments
 from connectors.capture.messages import Messages
 from connectors.capture.seen import SavedChunks, SeenChunks
 from connectors.capture.tracker import TSN_REACH, Data, Tracker, is_guessable
+from connectors.protocols.diameter import is_s6a
 from pipeline.events import Signalling
 
 MAX_MARKS = 2 * MAX_ASSOCIATIONS
@@ -84,10 +86,15 @@ def _salt(pair: bytes, tag: int) -> int:
 
 
 class Sctp:
-    def __init__(self, messages: Messages, skipped: Counter[str], saved: SavedSctp | None) -> None:
+    def __init__(
+        self, messages: Messages, core: CoreNetwork, skipped: Counter[str], saved: SavedSctp | None
+    ) -> None:
         associations, chunks_seen, fragments, marks = saved or (None, None, None, [])
         self._messages = messages
+        self._core = core
         self._skipped = skipped
+        #: Never saved, since these may hold IMSIs and keys.
+        self._other_fragments = Fragments(_FRAGMENT_LIFETIME_US)
         self._paths: dict[bytes, _Path] = {}
         self._marks = dict.fromkeys(marks)
         self._seen = SeenChunks(chunks_seen)
@@ -198,9 +205,10 @@ class Sctp:
             return
         end = association.ends[side]
         if not whole:
-            if protocol in payloads.DECODED or not (protocol or ppid):
+            if protocol in payloads.DECODED or protocol == payloads.DIAMETER or not (protocol or ppid):
                 piece = ts_us, tsn + 1 & 0xFFFFFFFF, bool(flags & _FIRST), bool(flags & _LAST), pdu
-                joined = self.fragments.add(end.flow.to_bytes(8), tsn, piece)
+                fragments = self.fragments if protocol in payloads.DECODED else self._other_fragments
+                joined = fragments.add(end.flow.to_bytes(8), tsn, piece)
                 if joined is None:
                     return
                 tsn, pdu = joined
@@ -208,6 +216,9 @@ class Sctp:
                 protocol = protocol or payloads.by_content(pdu)
             elif not flags & _FIRST:
                 return
+        if protocol == payloads.DIAMETER:
+            self._core.diameter(ts_us, oriented(association.pairs[0], side), pdu)
+            return
         if protocol in payloads.DECODED:
             association.protocol = protocol
         salt = _salt(pair, tag)
@@ -244,6 +255,9 @@ class Sctp:
         protocol = self._protocol(pair, ppid)
         if protocol in payloads.DECODED and (is_data or more):
             self.reject(f"the {protocol.upper()} packet is cut short: the snap length is too small")
+        elif protocol == payloads.DIAMETER and is_data:
+            if is_s6a(chunk[_DATA_HEADER:]):
+                self.reject("the Diameter packet is cut short: the snap length is too small")
         elif is_data:
             self._skipped[protocol or payloads.OTHER_SCTP] += 1
 

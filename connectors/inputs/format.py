@@ -18,6 +18,8 @@ class ReadOptions(Struct, frozen=True):
     #: `MCC-MNC` and an IANA zone, for files that do not say.
     plmn: str = ""
     timezone: str = ""
+    #: Decipher NAS with the keys that S6a shows.
+    decipher: bool = False
 
 
 class Batch(Struct):

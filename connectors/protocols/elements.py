@@ -97,12 +97,6 @@ def read_erab_id(bits: Bits) -> int:
     return identifier
 
 
-@lru_cache(maxsize=4096)
-def erab(head: bytes, optionals: int) -> Erab:
-    """The E-RAB ID from the first four octets of an item that has so many OPTIONAL fields."""
-    return Erab(read_erab_id(Bits(head, 1 + optionals)))
-
-
 def erab_with_cause(item: bytes, groups: CauseGroups) -> Erab:
     bits = Bits(item, 2)
     return Erab(read_erab_id(bits), cause=read_cause(bits, groups))

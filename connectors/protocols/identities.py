@@ -1,7 +1,9 @@
-"""PLMNs and subscriber identities, as the event format spells them."""
+"""PLMNs, APNs and subscriber identities, as the event format spells them."""
 
+import re
 from functools import lru_cache
 
+_OPERATOR = re.compile(r"\.mnc[0-9]{2,3}\.mcc[0-9]{3}\.gprs$")
 _SWAP_NIBBLES = bytes((octet & 15) << 4 | octet >> 4 for octet in range(256))
 
 
@@ -37,3 +39,20 @@ def nas_plmn(value: bytes) -> str:
 def within(plmn: str, local: int | str) -> str:
     """An identity within a PLMN, or nothing if the PLMN was not valid."""
     return f"{plmn}-{local}" if plmn else ""
+
+
+@lru_cache(maxsize=1024)
+def apn_text(value: bytes | None) -> str:
+    """TS 23.003 9.1. Case means nothing, and the operator's part is there on some interfaces only."""
+    labels = []
+    at = 0
+    while value and at < len(value):
+        labels.append(value[at + 1 : at + 1 + value[at]])
+        at += 1 + value[at]
+    text = _OPERATOR.sub("", b".".join(labels).decode("ascii", "replace").lower())
+    return text[:100] if text.isprintable() else ""
+
+
+def challenge_of(rand: bytes) -> int:
+    """Enough of a RAND to find it again. It is no secret: the UE gets it in clear."""
+    return int.from_bytes(rand[:7])

@@ -5,7 +5,7 @@ from functools import lru_cache
 from struct import Struct
 
 from connectors.protocols.aper import OVERRUN, DecodeError
-from connectors.protocols.identities import digits, nas_plmn, tbcd
+from connectors.protocols.identities import apn_text, challenge_of, digits, nas_plmn, tbcd
 from connectors.protocols.nas_layouts import EMM, EMM_LAYOUTS, ESM, ESM_LAYOUTS, Layout, optional_ie
 from pipeline.events import Nas
 
@@ -109,17 +109,6 @@ def _supports_control_plane_ciot(capability: bytes | None) -> bool:
     return capability is not None and len(capability) > 5 and bool(capability[5] & 4)
 
 
-@lru_cache(maxsize=1024)
-def _apn(value: bytes | None) -> str:
-    labels = []
-    at = 0
-    while value and at < len(value):
-        labels.append(value[at + 1 : at + 1 + value[at]])
-        at += 1 + value[at]
-    text = b".".join(labels).decode("ascii", "replace")
-    return text[:100] if text.isprintable() else ""
-
-
 def _kind(names: dict[int, str], value: int) -> str:
     return names.get(value) or str(value)
 
@@ -186,6 +175,10 @@ def _security_mode_complete(nas: Nas, body: bytes, layout: Layout) -> None:
     _eps_identity(nas, _optional(body, 2, layout, 0x23))
 
 
+def _authentication_request(nas: Nas, body: bytes, layout: Layout) -> None:
+    nas.challenge = challenge_of(body[3:19])
+
+
 def _emm_cause(nas: Nas, body: bytes, layout: Layout) -> None:
     nas.cause = f"emm:{body[2]}"
 
@@ -197,7 +190,7 @@ def _esm_cause(nas: Nas, body: bytes, layout: Layout) -> None:
 def _default_bearer_request(nas: Nas, body: bytes, layout: Layout) -> None:
     qos, at = _value(body, 3)
     nas.qci = qos[0]
-    nas.apn = _apn(_value(body, at)[0])
+    nas.apn = apn_text(_value(body, at)[0])
 
 
 def _dedicated_bearer_request(nas: Nas, body: bytes, layout: Layout) -> None:
@@ -211,7 +204,7 @@ def _modify_bearer_request(nas: Nas, body: bytes, layout: Layout) -> None:
 
 def _connectivity_request(nas: Nas, body: bytes, layout: Layout) -> None:
     nas.kind = _kind(_REQUEST_TYPES, body[3] & 7)
-    nas.apn = _apn(_optional(body, 4, layout, 0x28))
+    nas.apn = apn_text(_optional(body, 4, layout, 0x28))
 
 
 def _allocation_request(nas: Nas, body: bytes, layout: Layout) -> None:
@@ -227,7 +220,7 @@ def _modification_request(nas: Nas, body: bytes, layout: Layout) -> None:
 
 
 def _information_response(nas: Nas, body: bytes, layout: Layout) -> None:
-    nas.apn = _apn(_optional(body, 3, layout, 0x28))
+    nas.apn = apn_text(_optional(body, 3, layout, 0x28))
 
 
 #: By message type. EMM and ESM types do not overlap.
@@ -242,6 +235,7 @@ _READERS: dict[int, _Reader] = {
     0x4C: _extended_service_request,
     0x4D: _control_plane_service_request,
     0x50: _leading_identity,
+    0x52: _authentication_request,
     0x56: _leading_identity,
     0x5E: _security_mode_complete,
     0xC1: _default_bearer_request,

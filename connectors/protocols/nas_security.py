@@ -5,11 +5,15 @@ payload in a thousand looks like a valid message, so structure alone is not enou
 """
 
 from collections import OrderedDict
+from typing import TYPE_CHECKING
 
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.nas import Messages, control_plane_container, read_plain
 from connectors.protocols.nas_layouts import EMM, conforms, layout_of
 from pipeline.events import CIPHERED, Erab, Nas, Signalling
+
+if TYPE_CHECKING:
+    from connectors.protocols.nas_keys import Keys
 
 MAX_CONNECTIONS = 200_000
 MAX_MMES = 4096
@@ -51,6 +55,8 @@ class Ciphers:
         self._trust = trust
         #: Why a PDU could not be decoded. It stays until the caller clears it.
         self.fault = ""
+        #: Set to decipher.
+        self.keys: Keys | None = None
 
     def save(self) -> SavedCiphers:
         return [(*key, *state) for key, state in self._connections.items()], self._trust
@@ -77,7 +83,11 @@ class Ciphers:
             if header in (_CIPHERED, _CIPHERED_WITH_NEW_CONTEXT):
                 if not body:
                     raise DecodeError("it ends early")
-                messages = self._read_ciphered(event, body, erab)
+                messages = (self.keys and _deciphered(self.keys, event, pdu)) or self._read_ciphered(
+                    event, body, erab
+                )
+                if self.keys and messages[0].challenge:
+                    self.keys.note(event, messages, b"")
                 if messages is _UNREADABLE and header == _CIPHERED_WITH_NEW_CONTEXT and uplink:
                     return _SECURITY_MODE_COMPLETE
                 return messages
@@ -85,6 +95,8 @@ class Ciphers:
         except DecodeError as error:
             self.fault = str(error)
             return ()
+        if self.keys:
+            self.keys.note(event, messages, body)
         name = messages[0].message
         if name == "SecurityModeCommand" and len(body) > 2:
             self._learn(event, null=not body[2] & 0x70)
@@ -126,6 +138,19 @@ class Ciphers:
         self._trust[mme] = min(self._trust.get(mme, 0) + 1, 1) if null else 1 - DOUBT
         if len(self._trust) > MAX_MMES:
             del self._trust[next(iter(self._trust))]
+
+
+def _deciphered(keys: "Keys", event: Signalling, pdu: bytes) -> Messages:
+    uplink = event.direction == "uplink"
+    for body, count, is_proven in keys.candidates(event, pdu):
+        layout = layout_of(body, uplink)
+        if layout is not None and (is_proven or conforms(body, layout)):
+            messages = read_plain(body, uplink)
+            keys.counted(event, count)
+            if not messages[0].challenge:
+                keys.note(event, messages, body)
+            return messages
+    return ()
 
 
 def _proves_null_cipher(nas: Nas, body: bytes, erab: Erab | None) -> bool:

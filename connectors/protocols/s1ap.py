@@ -5,7 +5,7 @@ from functools import lru_cache
 from struct import Struct
 from typing import Literal
 
-from connectors.protocols import elements, s1ap_erabs, s1ap_handover, trace
+from connectors.protocols import elements, s1ap_access, s1ap_erabs, s1ap_handover, trace
 from connectors.protocols.aper import OVERRUN, Bits, DecodeError, items, octets
 from connectors.protocols.elements import cell
 from connectors.protocols.identities import digits, ran_plmn, tbcd, within
@@ -107,6 +107,8 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
             s1ap_handover.read_cells(event, handover)
     except OVERRUN:
         raise DecodeError("the PDU or one of its IEs ends early") from None
+    if ciphers.keys is not None:
+        ciphers.keys.follow(event)
     if message in _CIPHER_ENDS:
         ciphers.forget(event, any_owner=message in _OPENING)
     elif message == "InitialContextSetupRequest" and not event.mdt_allowed:
@@ -211,7 +213,7 @@ def _reset_connection(item: bytes) -> UeIds:
     return UeIds(bits.wide(2) if item[0] & 0x20 else None, mme_ue_id)
 
 
-def _requested(read_item: Callable[[bytes], tuple[Erab, bytes | None]]) -> _Handler:
+def _listed(read_item: Callable[[bytes], tuple[Erab, bytes | None]]) -> _Handler:
     def handle(event: Signalling, value: bytes) -> _Carried:
         carried: _Carried = []
         for item in items(value):
@@ -224,12 +226,8 @@ def _requested(read_item: Callable[[bytes], tuple[Erab, bytes | None]]) -> _Hand
     return handle
 
 
-def _named(optionals: int = 1) -> _Handler:
-    def handle(event: Signalling, value: bytes) -> None:
-        for item in items(value):
-            event.erabs += (elements.erab(item[:4], optionals),)
-
-    return handle
+def _named(event: Signalling, value: bytes) -> None:
+    event.erabs += tuple(Erab(elements.read_erab_id(Bits(item, 2))) for item in items(value))
 
 
 def _with_causes(event: Signalling, value: bytes) -> None:
@@ -245,41 +243,49 @@ _HANDLERS: dict[int, _Handler] = {
     1: _handover_type,
     2: _cause,
     13: _with_causes,  # E-RABtoReleaseListHOCmd
-    16: _requested(s1ap_erabs.bearer_setup_item),
-    18: _named(optionals=5),  # E-RABAdmittedList
+    16: _listed(s1ap_erabs.bearer_setup_item),
+    18: _listed(s1ap_erabs.admitted_item),  # E-RABAdmittedList
     19: _with_causes,  # E-RABFailedToSetupListHOReqAck
-    22: _named(),  # E-RABToBeSwitchedDLList
-    24: _requested(s1ap_erabs.context_setup_item),
+    22: _listed(s1ap_erabs.tunnel_item),  # E-RABToBeSwitchedDLList
+    24: _listed(s1ap_erabs.context_setup_item),
     25: trace.s1_activation,
-    28: _named(),  # E-RABSetupListBearerSURes
+    28: _listed(s1ap_erabs.tunnel_item),  # E-RABSetupListBearerSURes
     29: _with_causes,  # E-RABFailedToSetupListBearerSURes
-    30: _requested(s1ap_erabs.modify_item),
-    31: _named(),  # E-RABModifyListBearerModRes
+    30: _listed(s1ap_erabs.modify_item),
+    31: _named,  # E-RABModifyListBearerModRes
     32: _with_causes,  # E-RABFailedToModifyList
     33: _with_causes,  # E-RABToBeReleasedList
     34: _with_causes,  # E-RABFailedToReleaseList
     43: _paging_identity,
     48: _with_causes,  # E-RABFailedToSetupListCtxtSURes
-    51: _named(),  # E-RABSetupListCtxtSURes
-    53: _requested(s1ap_erabs.handover_item),
+    51: _listed(s1ap_erabs.tunnel_item),  # E-RABSetupListCtxtSURes
+    53: _listed(s1ap_erabs.handover_item),
     59: _global_enb,
-    69: _named(),  # E-RABReleaseListBearerRelComp
+    69: _named,  # E-RABReleaseListBearerRelComp
+    75: s1ap_access.gummei,
     86: trace.trace_id,
     88: _source_mme_ue_id,
     92: _reset_type,
-    95: _named(),  # E-RABToBeSwitchedULList
+    95: _listed(s1ap_erabs.tunnel_item),  # E-RABToBeSwitchedULList
     96: _s_tmsi,
     99: _ue_ids,
     105: _served_gummeis,
+    108: s1ap_access.cs_fallback,
     110: _with_causes,  # E-RABReleasedList
+    125: s1ap_access.srvcc,
+    127: s1ap_access.csg_id,
     134: _establishment_cause,
+    145: s1ap_access.access_mode,
+    146: s1ap_access.membership,
+    157: s1ap_access.gummei,  # SourceMME-GUMMEI
+    158: s1ap_access.mme_ue_id_2,
     165: trace.mdt_allowed,
     166: trace.privacy_indicator,
     177: trace.mdt_plmns,
     189: _user_location,
     192: elements.masked_imeisv,
-    199: _named(),  # E-RABToBeModifiedListBearerModInd
-    203: _named(),  # E-RABModifyListBearerModConf
+    199: _listed(s1ap_erabs.tunnel_item),  # E-RABToBeModifiedListBearerModInd
+    203: _named,  # E-RABModifyListBearerModConf
     205: _with_causes,  # E-RABFailedToModifyListBearerModConf
     210: _with_causes,  # E-RABToBeReleasedListBearerModConf
     235: _with_causes,  # E-RABFailedToResumeListResumeReq

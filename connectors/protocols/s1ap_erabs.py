@@ -1,47 +1,40 @@
-"""The E-RAB items of S1AP requests (TS 36.413 9.1.3, 9.1.4.1 and 9.1.5.4)."""
+"""The E-RAB items of S1AP (TS 36.413 9.1.3, 9.1.4 and 9.1.5)."""
+
+from functools import lru_cache
 
 from connectors.protocols.aper import Bits, octets
 from connectors.protocols.elements import read_erab_id, read_qci
+from connectors.protocols.tunnels import TEID_SIZE, read_address_size, read_tunnel, tunnel_at
 from pipeline.events import Erab
 
-_TEID = 4
 #: The octets before the tunnel address in a plain non-GBR item. All UEs share a few such heads.
 _HEAD = 6
 _MAX_HEADS = 4096
 
-_Head = tuple[Erab, int]
+#: The E-RAB ID, the QCI, and the offset and size of the address.
+_Head = tuple[int, int, int, int]
 _context_heads: dict[bytes, _Head] = {}
 _bearer_heads: dict[bytes, _Head] = {}
 
 
-def _read_address_size(bits: Bits) -> int:
-    """The length, in bits, of the TransportLayerAddress that follows."""
-    if not bits.take(1):
-        return bits.take(8) + 1
-    first = bits.fixed(1)[0]
-    return first if first < 0x80 else (first & 0x3F) << 8 | bits.take(8)
-
-
 def _setup_head(item: bytes, preamble_bits: int, known: dict[bytes, _Head]) -> _Head:
-    """The E-RAB, and the offset of what follows its tunnel endpoint."""
     bits = Bits(item, preamble_bits)
-    erab = Erab(read_erab_id(bits), read_qci(bits))
-    address_size = (_read_address_size(bits) + 7) >> 3
-    address_at = bits.align()
-    head = erab, address_at + address_size + _TEID
-    if address_at <= _HEAD and len(known) < _MAX_HEADS:
+    identifier, qci, size = read_erab_id(bits), read_qci(bits), read_address_size(bits)
+    head = identifier, qci, bits.align(), size
+    if head[2] <= _HEAD and len(known) < _MAX_HEADS:
         known[item[:_HEAD]] = head
     return head
 
 
 def context_setup_item(item: bytes) -> tuple[Erab, bytes | None]:
-    erab, at = _context_heads.get(item[:_HEAD]) or _setup_head(item, 3, _context_heads)
-    return erab, octets(item, at)[0] if item[0] & 0x40 else None
+    identifier, qci, at, size = _context_heads.get(item[:_HEAD]) or _setup_head(item, 3, _context_heads)
+    erab = Erab(identifier, qci, "", tunnel_at(item, at, size))
+    return erab, octets(item, at + size + TEID_SIZE)[0] if item[0] & 0x40 else None
 
 
 def bearer_setup_item(item: bytes) -> tuple[Erab, bytes | None]:
-    erab, at = _bearer_heads.get(item[:_HEAD]) or _setup_head(item, 2, _bearer_heads)
-    return erab, octets(item, at)[0]
+    identifier, qci, at, size = _bearer_heads.get(item[:_HEAD]) or _setup_head(item, 2, _bearer_heads)
+    return Erab(identifier, qci, "", tunnel_at(item, at, size)), octets(item, at + size + TEID_SIZE)[0]
 
 
 def modify_item(item: bytes) -> tuple[Erab, bytes | None]:
@@ -51,6 +44,26 @@ def modify_item(item: bytes) -> tuple[Erab, bytes | None]:
 
 def handover_item(item: bytes) -> tuple[Erab, bytes | None]:
     bits = Bits(item, 2)
-    identifier = read_erab_id(bits)
-    bits.fixed(((_read_address_size(bits) + 7) >> 3) + _TEID)
-    return Erab(identifier, read_qci(bits)), None
+    identifier, tunnel = read_erab_id(bits), read_tunnel(bits)
+    return Erab(identifier, read_qci(bits), tunnel=tunnel), None
+
+
+@lru_cache(maxsize=_MAX_HEADS)
+def _tunnel_head(head: bytes) -> tuple[int, int, int]:
+    bits = Bits(head, 2)
+    identifier, size = read_erab_id(bits), read_address_size(bits)
+    return identifier, bits.align(), size
+
+
+def tunnel_item(item: bytes) -> tuple[Erab, bytes | None]:
+    """An E-RAB ID with the tunnel at which the sender receives."""
+    identifier, at, size = _tunnel_head(item[:_HEAD] if item[0] & 0x21 else item[:2])
+    return Erab(identifier, None, "", tunnel_at(item, at, size)), None
+
+
+def admitted_item(item: bytes) -> tuple[Erab, bytes | None]:
+    bits = Bits(item, 6)
+    erab = Erab(read_erab_id(bits), tunnel=read_tunnel(bits))
+    if item[0] & 0x60 == 0x60:
+        erab.forwarding = read_tunnel(bits)
+    return erab, None

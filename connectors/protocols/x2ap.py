@@ -1,12 +1,13 @@
-"""X2AP (TS 36.423): names every message and reads the IEs of handover, setup and mobility robustness."""
+"""X2AP (TS 36.423): names every message, and reads those of handover, setup, load and robustness."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
-from connectors.protocols import elements, trace
+from connectors.protocols import elements, trace, x2ap_load
 from connectors.protocols.aper import OVERRUN, Bits, DecodeError, Enumeration, fields, items, octets
 from connectors.protocols.identities import ran_plmn, within
 from connectors.protocols.rrc_logs import read_rlf_report
+from connectors.protocols.tunnels import read_tunnel
 from connectors.protocols.uper import Cursor
 from connectors.protocols.x2ap_names import CAUSES, PROCEDURES
 from pipeline.events import Erab, Signalling
@@ -75,7 +76,21 @@ def _gummei(event: Signalling, value: bytes) -> None:
 
 
 def _admitted(event: Signalling, value: bytes) -> None:
-    event.erabs = tuple(elements.erab(item[:4], 3) for item in items(value))
+    event.erabs = tuple(map(_admitted_item, items(value)))
+
+
+def _admitted_item(item: bytes) -> Erab:
+    """It may have a tunnel for forwarded uplink data, and then one for downlink data."""
+    bits = Bits(item, 4)
+    erab = Erab(elements.read_erab_id(bits))
+    if item[0] & 0x60 == 0x60:
+        preamble = bits.take(2)
+        read_tunnel(bits)
+        bits.close(preamble)
+    if item[0] & 0x20:
+        bits.take(2)
+        erab.forwarding = read_tunnel(bits)
+    return erab
 
 
 def _not_admitted(event: Signalling, value: bytes) -> None:
@@ -190,6 +205,7 @@ _HANDLERS: dict[int, Callable[[Signalling, bytes], None]] = {
     1: _admitted,
     3: _not_admitted,
     5: _cause,
+    6: x2ap_load.cell_information,
     10: _old_ue_id,
     11: _target_cell,
     13: trace.x2_activation,
@@ -197,6 +213,8 @@ _HANDLERS: dict[int, Callable[[Signalling, bytes], None]] = {
     15: _history,
     21: _global_enb,
     23: _gummei,
+    32: x2ap_load.measurement_results,
+    39: x2ap_load.measurement_id,
     48: _failure_pci,
     49: _reestablishment_cell,
     50: _failure_c_rnti,

@@ -15,10 +15,10 @@ _TYPES = {str: "LowCardinality(String)", int: "Int64", float: "Float64", bool: "
 _TYPES_BY_NAME = {
     **dict.fromkeys(("ts", "started_at", "ended_at"), MICROSECONDS),
     **dict.fromkeys(("subscriber", "call_id", "place", "reason"), "String"),
-    **dict.fromkeys(("qci", "qcis"), "UInt8"),
+    **dict.fromkeys(("qci", "qcis", "erab"), "UInt8"),
     **dict.fromkeys(("pci", "neighbour_pci", "timing_advance"), "UInt16"),
     **dict.fromkeys(("tac", "earfcn", "neighbour_arfcn", "handovers"), "UInt32"),
-    **dict.fromkeys(("position", "messages"), "UInt32"),
+    **dict.fromkeys(("position", "messages", "csg_id"), "UInt32"),
     **dict.fromkeys(("fired_at", "resolved_at"), MICROSECONDS),
     **dict.fromkeys(("alert_id", "summary", "evidence"), "String"),
     "minute": SECONDS,
@@ -40,9 +40,12 @@ class Column:
         return f"{self.name}_us" if MICROSECONDS in self.type else self.name
 
 
-def columns_of(record: type[msgspec.Struct], summed: tuple[str, ...] = ()) -> tuple[Column, ...]:
+def columns_of(
+    record: type[msgspec.Struct], summed: tuple[str, ...] = (), highest: str = ""
+) -> tuple[Column, ...]:
+    merges = {**dict.fromkeys(summed, "sum"), highest: "max"}
     return tuple(
-        Column(field.name, _type(field.name, field.type), merge="sum" if field.name in summed else "")
+        Column(field.name, _type(field.name, field.type), merge=merges.get(field.name, ""))
         for field in msgspec.structs.fields(record)
     )
 

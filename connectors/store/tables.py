@@ -77,6 +77,32 @@ TRACE_LEGS = Table(
 )
 MOBILITY_EVENTS = Table("stored_mobility_events", columns_of(records.MobilityEvent), ("ts",), "procedures")
 
+_HOUR = "toStartOfHour(minute)"
+CSG_KPIS = Table("stored_csg_kpis", columns_of(records.CsgCounter, _RATIO), (_HOUR, "kpi", "cell"), "minutes")
+FUNNELS = Table(
+    "stored_funnels", columns_of(records.FunnelCounter, ("sessions",)), (_HOUR, "flow"), "minutes"
+)
+BEARERS = Table(
+    "stored_bearers",
+    columns_of(records.BearerCounter, records.BearerCounter.__struct_fields__[-6:]),
+    (_HOUR, "cell"),
+    "procedures",
+    lookups=("subscriber", "call_id"),
+)
+MEASURES = Table(
+    "stored_measures",
+    columns_of(records.MeasureCounter, ("samples", "total")),
+    (_HOUR, "measure", "cell"),
+    "minutes",
+)
+CELL_LOAD = Table(
+    "stored_cell_load",
+    columns_of(records.LoadCounter, ("total", "weight"), highest="peak"),
+    (_HOUR, "measure", "cell"),
+    "minutes",
+)
+FORWARDINGS = Table("stored_forwardings", columns_of(records.Forwarding), ("started_at",), "procedures")
+
 #: The table of each list in `Results`.
 RESULTS = {
     "messages": MESSAGES,
@@ -91,6 +117,12 @@ RESULTS = {
     "alerts": ALERTS,
     "trace_legs": TRACE_LEGS,
     "mobility_events": MOBILITY_EVENTS,
+    "csg_counters": CSG_KPIS,
+    "funnel_counters": FUNNELS,
+    "bearer_counters": BEARERS,
+    "measure_counters": MEASURES,
+    "load_counters": CELL_LOAD,
+    "forwardings": FORWARDINGS,
 }
 
 KPIS_HOURLY = roll_up(KPIS, "hour", "kpi", "hour", "cell")
@@ -115,7 +147,7 @@ FAILURES = Table(
     "stored_failures",
     (
         *PROCEDURES.pick("started_at", "procedure", "outcome", "cause", "cause_text", "cell", "target_cell"),
-        *PROCEDURES.pick("subscriber", "imsi_group", "handset", "call_id"),
+        *PROCEDURES.pick("subscriber", "imsi_group", "handset", "call_id", "root_cause", "origin_cause"),
         Column("failures", "Int64", "toInt64(1)", "sum"),
     ),
     ("toStartOfHour(started_at)", "cell"),
@@ -194,6 +226,24 @@ NETWORK_DELAYS = replace(
     order=("procedure", "minute"),
     retention="minutes",
 )
+#: Gives a row of PROCEDURES for each request to a node of the core network. Only a success has a delay.
+PEER_REQUESTS = (
+    f"{PROCEDURES.name} ARRAY JOIN [if(outcome = 'success', ifNull(duration_ms, 0), 0)] AS delay_ms "
+    "WHERE peer != ''"
+)
+PEERS_HOURLY = Table(
+    "stored_peers_hourly",
+    (
+        period_column("hour", "started_at"),
+        *PROCEDURES.pick("procedure", "peer", "apn", "imsi_group", "outcome", "cause", "cause_text"),
+        Column("attempts", "Int64", "toInt64(1)", "sum"),
+        *DELAYS_HOURLY.pick("histogram"),
+    ),
+    ("hour", "procedure"),
+    "hours",
+    parent=PEER_REQUESTS,
+)
+MEASURES_HOURLY = roll_up(MEASURES, "hour", "measure", "hour", "cell")
 
 #: Facts about the store. The row with the highest `version` of a name holds.
 FACTS = Table(
@@ -241,6 +291,8 @@ TABLES = (
     DELAYS_HOURLY,
     NETWORK_DELAYS_HOURLY,
     NETWORK_DELAYS,
+    PEERS_HOURLY,
+    MEASURES_HOURLY,
     STATES,
     SEEN,
 )

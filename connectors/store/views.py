@@ -4,6 +4,7 @@ from connectors.store import tables
 from connectors.store.coverage import coverage_views
 from connectors.store.ddl import listed
 from connectors.store.radio_views import radio_views
+from connectors.store.system_views import system_views
 from connectors.store.table import Table
 from pipeline.catalogue import DELAYS, KPIS
 
@@ -108,6 +109,11 @@ def views() -> dict[str, str]:
         "kpi_catalogue": _catalogue(),
         **radio_views(),
         **coverage_views(),
+        **system_views(),
+        "kpis_by_csg": _sums(
+            tables.CSG_KPIS, "minute, cell, imsi_group, csg_id, access_mode, membership, kpi"
+        ),
+        "data_forwarding": _rows(tables.FORWARDINGS),
     }
     for table, time, suffix in (
         (tables.KPIS, "minute", ""),

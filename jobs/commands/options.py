@@ -59,6 +59,9 @@ TimezoneOption = Annotated[
     str | None,
     typer.Option("--timezone", metavar="ZONE", help="An IANA time zone, for files that do not say."),
 ]
+DecipherOption = Annotated[
+    bool, typer.Option("--decipher", help="Decipher NAS (EEA2) with the keys that S6a shows in the capture.")
+]
 FromOption = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help="ISO 8601, in UTC unless it has an offset.")
 ]
@@ -90,7 +93,7 @@ def configuration(path: Path | None, imsi: ImsiMode | None = None) -> "Config":
     return config
 
 
-def read_options(plmn: str | None, timezone: str | None) -> "ReadOptions":
+def read_options(plmn: str | None, timezone: str | None, decipher: bool) -> "ReadOptions":
     """Checks --plmn and --timezone."""
     from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -103,4 +106,4 @@ def read_options(plmn: str | None, timezone: str | None) -> "ReadOptions":
             ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise UsageError(f"--timezone: {timezone!r} is no IANA zone, such as Europe/Berlin") from None
-    return ReadOptions(plmn=plmn or "", timezone=timezone or "")
+    return ReadOptions(plmn=plmn or "", timezone=timezone or "", decipher=decipher)

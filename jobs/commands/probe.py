@@ -8,7 +8,7 @@ import typer
 
 from connectors.kafka.settings import KafkaSettings
 from jobs.commands.kafka_options import MetricsOption, with_kafka
-from jobs.commands.options import PlmnOption, TimezoneOption, read_options
+from jobs.commands.options import DecipherOption, PlmnOption, TimezoneOption, read_options
 from pipeline.errors import UsageError
 
 
@@ -49,6 +49,7 @@ def command(
     ] = 5,
     plmn: PlmnOption = None,
     timezone: TimezoneOption = None,
+    decipher: DecipherOption = False,
     metrics: MetricsOption = None,
 ) -> None:
     """Decode captures, a pipe or a watched folder, and publish the events to Kafka."""
@@ -65,5 +66,5 @@ def command(
             raise UsageError(f"{flag} takes up to 200 printable characters")
     if watch and again:
         raise UsageError("--again does not go with --watch: every restart would publish the folder once more")
-    reading = replace(read_options(plmn, timezone), source=source, pool=pool)
+    reading = replace(read_options(plmn, timezone, decipher), source=source, pool=pool)
     probe(inputs, kafka, ProbeOptions(reading, speed, state, again, linger, pipe_delay), watch, metrics)

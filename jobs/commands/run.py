@@ -8,6 +8,7 @@ from jobs.commands.options import (
     ClickHouseCaOption,
     ClickHouseOption,
     ConfigOption,
+    DecipherOption,
     ImsiOption,
     PlmnOption,
     StoreOption,
@@ -29,6 +30,7 @@ def command(
     imsi: ImsiOption = None,
     plmn: PlmnOption = None,
     timezone: TimezoneOption = None,
+    decipher: DecipherOption = False,
     replace: Annotated[
         bool, typer.Option("--replace", help="Delete what this input loaded before, and read it anew.")
     ] = False,
@@ -39,7 +41,7 @@ def command(
     """Load captures and event files into the store, and print their KPIs."""
     from jobs.run.job import run
 
-    options = read_options(plmn, timezone)
+    options = read_options(plmn, timezone, decipher)
     loaded = configuration(config, imsi)
     run(
         inputs,

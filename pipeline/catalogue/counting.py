@@ -2,7 +2,12 @@
 
 import collections
 from collections.abc import Callable
+from typing import TypeVar
 
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from pipeline.catalogue import funnels
 from pipeline.catalogue.kpis import KPIS
 from pipeline.catalogue.procedures import TALLIES
 from pipeline.causes import cause_text
@@ -11,6 +16,8 @@ from pipeline.records import (
     UNKNOWN,
     CauseCounter,
     Counter,
+    CsgCounter,
+    FunnelCounter,
     HandsetCounter,
     Procedure,
     Quality,
@@ -19,6 +26,7 @@ from pipeline.records import (
 
 _MINUTE = 60_000_000
 
+_Row = TypeVar("_Row", bound=Struct)
 _Weight = int | Callable[[Procedure], int]
 
 
@@ -45,7 +53,33 @@ def count(results: Results, quality: collections.Counter[tuple[int, str, str]]) 
     _count_kpis(results)
     results.procedures = [row for row in results.procedures if row.procedure not in TALLIES]
     _count_causes(results)
+    _count_funnels(results)
     _count_quality(results, quality)
+    results.csg_counters = _added_up(results.csg_counters, 2)
+    results.bearer_counters = _added_up(results.bearer_counters, 6)
+    results.measure_counters = _added_up(results.measure_counters, 2)
+
+
+def _added_up(rows: list[_Row], summed: int) -> list[_Row]:
+    """One row for those that differ only in their last fields, which are sums."""
+    totals: dict[tuple[object, ...], list[int]] = {}
+    for values in map(astuple, rows):
+        total = totals.setdefault(values[:-summed], [0] * summed)
+        for place, value in enumerate(values[-summed:]):
+            total[place] += value
+    return [type(rows[0])(*key, *total) for key, total in totals.items()]
+
+
+def _count_funnels(results: Results) -> None:
+    sessions = collections.Counter(
+        (
+            *(row.started_at // _MINUTE * 60, row.cell, row.imsi_group),
+            *(funnels.flow_of(row), funnels.position_of(row), row.cause, row.cause_text),
+        )
+        for row in results.procedures
+        if row.procedure in ("attach", "session_setup") and row.outcome != UNKNOWN
+    )
+    results.funnel_counters = [FunnelCounter(*key, number) for key, number in sessions.items()]
 
 
 def _count_kpis(results: Results) -> None:
@@ -65,6 +99,9 @@ def _count_kpis(results: Results) -> None:
             else:
                 counter.numerator += numerator
                 counter.denominator += denominator
+            if row.access_mode:
+                place = (minute, row.cell, row.imsi_group, row.csg_id, row.access_mode, row.membership)
+                results.csg_counters.append(CsgCounter(*place, kpi, numerator, denominator))
             handset_key = (minute, row.rat, row.handset, kpi)
             handset = by_handset.get(handset_key)
             if handset is None:

@@ -1,5 +1,6 @@
 """The delays, which are reported as median and 95th percentile."""
 
+from pipeline.catalogue import epc, services
 from pipeline.catalogue.entries import Delay, delay_of
 
 # A dashboard opens on the first of its family, so that one needs no radio input.
@@ -53,4 +54,6 @@ DELAYS = (
         "enb_latency_ms",
     ),
     delay_of("intra_enb_ho_out_execution", "Intra-eNB handover", "The RRC handover command to its Complete"),
+    *epc.DELAYS,
+    *services.DELAYS,
 )

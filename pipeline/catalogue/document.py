@@ -22,6 +22,7 @@ and is `cancelled` when it is released for a normal one.
 | Cell, eNB, tracking area, IMSI group | Every KPI |
 | QCI | The E-RAB and bearer KPIs, and `erab_drop` |
 | Handset type | Every KPI over all cells; `procedures` for one cell |
+| CSG, access mode, membership | Every KPI in such cells |
 | Cell pair, handover type | `procedures` |
 
 An eNB counts its TS 32.425 counters when each message passes, so an attempt and its success can fall
@@ -39,6 +40,21 @@ _FAMILIES = {
     "mobility": ("Mobility", "Outgoing attempts count in the source cell, incoming ones in the target."),
     "session": ("Session management", ""),
     "interface": ("Interfaces", ""),
+    "core": (
+        "Core network",
+        "Each leg that the tap sees is an attempt, so a session created over S11 and S5 makes two. "
+        "The view `peers_hourly` has them by peer and APN.",
+    ),
+    "voice": ("Voice and emergency", ""),
+    "user_plane": (
+        "User plane",
+        "Throughput, round trips, jitter and loss are in [user-plane.md](user-plane.md).",
+    ),
+    "umts": (
+        "UMTS",
+        "UMTS also counts in `paging`, `rrc_setup`, `rrc_security`, `service_request` and `authentication`, "
+        "where `rat` tells it apart. See [umts.md](umts.md).",
+    ),
     "book": (
         "Textbook forms",
         "The equations of Kreher and Gaenger, *LTE Signaling, Troubleshooting and Optimization*, for "

@@ -38,7 +38,7 @@ class Kpi(Struct, frozen=True, kw_only=True):
 
     name: str
     title: str
-    #: `accessibility`, `retainability`, `mobility`, `session`, `interface` or `book`.
+    #: One of those that docs/kpis.md has a section for.
     family: str
     #: The procedure whose rows and failure causes explain it.
     procedure: str

@@ -125,7 +125,7 @@ _RETAINABILITY = (
         higher_is_better=False,
         formula="E-RABs ended abnormally / E-RABs ended; by QCI, this is the drop ratio per service",
         trigger="An established E-RAB ends by E-RAB Release Command or Indication, in a Path Switch Request "
-        "Acknowledge, or with its context. Leaving by handover is no end.",
+        "Acknowledge, or with its context. A handover ends only those that the target does not take over.",
         counter="ERAB.RelActNbr.QCI",
         difference="TS 32.425 counts only E-RABs with data in a buffer, which signalling cannot see. "
         "Ours counts all.",

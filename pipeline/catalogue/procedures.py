@@ -1,5 +1,6 @@
 """Every procedure that the correlator writes rows for."""
 
+from pipeline.catalogue import epc, services
 from pipeline.catalogue.entries import Definition
 
 _PER_CELL_PAIR = "One row carries both cells, so the ratio is also available by cell pair."
@@ -299,7 +300,8 @@ DEFINITIONS = (
         "listed as released in the Response; indicated with a normal cause",
         "listed as failed; indicated with any other cause",
         "ERAB.RelSuccNbr.QCI / ERAB.RelAttNbr.QCI",
-        "Also has the releases that the eNB indicates on its own.",
+        "Also has the releases that the eNB indicates on its own, those of a path switch, and E-RABs that a "
+        "handover leaves behind.",
     ),
     Definition(
         "bearer_modification",
@@ -375,6 +377,8 @@ DEFINITIONS = (
         "X2 Setup Failure",
         difference="Counts for the eNB that asks, in no cell.",
     ),
+    *epc.DEFINITIONS,
+    *services.DEFINITIONS,
 )
 
 PROCEDURES = {definition.name: definition.title for definition in DEFINITIONS}

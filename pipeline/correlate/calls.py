@@ -7,21 +7,26 @@ from pipeline.causes import cause_text
 from pipeline.correlate import subscribers
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Context, Dialogue
+from pipeline.epc import blame
 from pipeline.mdt import sessions
 from pipeline.radio import root_cause
 from pipeline.records import FAILURE, SUCCESS, TIMEOUT, UNKNOWN
 
 
-def open_call(pool: Pool, context: Context, link: str) -> Call:
-    # The id comes from the traffic alone, so every engine and every reload gives the same one.
-    origin = f"{link} {context.enb_ue_id} {context.mme_ue_id} {pool.now}"
-    source = pool.source
-    record = records.Call(blake2b(origin.encode(), digest_size=8).hexdigest(), pool.now, source.name, "lte")
+def begin(pool: Pool, origin: str, rat: str = "lte") -> Call:
+    """`origin` comes from the traffic alone, so every engine and every reload gives the same id."""
+    source, now = pool.source, pool.now
+    record = records.Call(blake2b(origin.encode(), digest_size=8).hexdigest(), now, source.name, rat)
     number = pool.next_number()
-    call = Call(number, source.name, pool.now, number, record=record, serving=context.number, mme=context.mme)
-    call.enb = context.enb
+    call = Call(number, source.name, now, number, rat=rat, record=record)
     pool.state.calls[number] = pool.dialogues[number] = call
-    source.holding[number] = pool.now
+    source.holding[number] = now
+    return call
+
+
+def open_call(pool: Pool, context: Context, link: str) -> Call:
+    call = begin(pool, f"{link} {context.enb_ue_id} {context.mme_ue_id} {pool.now}")
+    call.serving, call.mme, call.enb = context.number, context.mme, context.enb
     join(call, context)
     return call
 
@@ -95,6 +100,9 @@ def _write_record(pool: Pool, call: Call) -> None:
     record.cause_text = cause_text(record.cause)
     if record.outcome in (FAILURE, TIMEOUT):
         root_cause.explain(pool, call)
+        blame.explain(call)
+    if call.names:
+        subscribers.unindex(pool, call)
     if call.radio is not None:
         sessions.close(pool, call)
     if call.radio is None or not call.radio.measurements_only:

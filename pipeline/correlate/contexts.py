@@ -12,8 +12,10 @@ from pipeline.correlate import calls, subscribers
 from pipeline.correlate.pool import Pool, enb_of
 from pipeline.correlate.state import SECOND, Call, Context, Link
 from pipeline.events import Signalling
+from pipeline.load import occupancy
 from pipeline.radio import connections, mobility
 from pipeline.records import SUCCESS, UNKNOWN
+from pipeline.userplane import tunnels
 
 _MINUTE = 60 * SECOND
 
@@ -57,6 +59,24 @@ def serving_at(pool: Pool, mmes: list[str], mme_ue_id: int | None) -> Context | 
         if context.mme in mmes and is_serving(pool, context) and pool.in_step(context.source):
             return context
     return None
+
+
+def set_core_id(pool: Pool, context: Context, core_id: str) -> None:
+    index = pool.state.by_core_id
+    if index.get(context.core_id) == context.number:
+        del index[context.core_id]
+    context.core_id = core_id
+    if core_id:
+        index[core_id] = context.number
+
+
+def known_to_mme(pool: Pool, mmes: list[str], gummei: str, mme_ue_id: int | None) -> Context | None:
+    """As `serving_at`, for X2 and the path switch, which never use the id that a HeNB gateway gave."""
+    context = pool.state.contexts.get(pool.state.by_core_id.get(f"{gummei} {mme_ue_id}", 0))
+    if context is not None and is_serving(pool, context) and pool.in_step(context.source):
+        return context
+    context = serving_at(pool, mmes, mme_ue_id)
+    return None if context is None or (context.core_id and gummei) else context
 
 
 def is_serving(pool: Pool, context: Context) -> bool:
@@ -177,8 +197,11 @@ def locate(pool: Pool, context: Context, cell: str, tac: int | None) -> None:
         count_connected_time(pool, context, pool.now)
         context.connected_since = pool.now
     context.cell = cell
-    context.enb = enb_of(cell)
+    # A home eNB's id is the whole identity of its one cell.
+    context.enb = cell if pool.state.links[context.link].enb == cell else enb_of(cell)
     context.tac = tac
+    if context.connected_since is not None:
+        occupancy.enter(pool, context)
     if call.serving == context.number:
         calls.follow(call, context)
 
@@ -202,6 +225,7 @@ def establish(pool: Pool, context: Context) -> None:
         return
     context.established = True
     context.connected_since = pool.now
+    occupancy.enter(pool, context)
     calls.establish(pool.state.calls[context.call])
 
 
@@ -233,6 +257,7 @@ def count_connected_time(pool: Pool, context: Context, until: int) -> None:
     start, context.connected_since = context.connected_since, None
     if start is None:
         return
+    occupancy.leave(pool, context)
     # A context is forgotten after that much silence, so a longer gap is a jump of the clock.
     until = min(until, context.seen + int(pool.settings.timers.context * SECOND))
     start = max(start, until - 7 * 24 * 60 * _MINUTE)
@@ -251,6 +276,10 @@ def close_context(pool: Pool, context: Context) -> None:
         pool.write(context, context.release, context.release.outcome, context.release.cause)
     if context.connection:
         connections.context_ended(pool, context)
+    if pool.state.user_plane is not None:
+        tunnels.retire(pool, context)
+    if context.core_id:
+        set_core_id(pool, context, "")
     link = pool.state.links[context.link]
     retire(link, context)
     link.contexts.remove(context.number)

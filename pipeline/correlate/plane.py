@@ -27,3 +27,5 @@ class Plane:
     keep_house: Callable[[Pool], None] | None = None
     #: Called when `pool.source` ends, before its dialogues are closed.
     end_source: Callable[[Pool], None] | None = None
+    #: Called after they have been closed.
+    after_source: Callable[[Pool], None] | None = None

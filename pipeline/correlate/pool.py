@@ -5,12 +5,15 @@ from functools import lru_cache
 from heapq import heappush
 from itertools import chain
 
+from msgspec.structs import replace
+
 from pipeline.alerts.activity import Outcomes
 from pipeline.catalogue.procedures import TIMERS
 from pipeline.causes import cause_text
 from pipeline.correlate.state import SECOND, Attempt, Call, Dialogue, Source, State
+from pipeline.epc import blame
 from pipeline.identity import Identities, Identity
-from pipeline.records import UNKNOWN, Procedure, Results
+from pipeline.records import SUCCESS, UNKNOWN, Procedure, Results
 from pipeline.settings import Settings
 
 #: Sources whose clocks differ by more are not describing the same moment.
@@ -22,6 +25,7 @@ MAX_HELD_ROWS = 1000
 #: Until a context is established, these decide the outcome of the call.
 _OPENING_PROCEDURES = frozenset(
     {"attach", "tau", "service_request", "detach", "initial_context_setup", "path_switch"}
+    | {"session_setup"}
     | {"s1_ho_in_preparation", "s1_ho_in_execution", "x2_ho_in_preparation", "x2_ho_in_execution"}
 )
 
@@ -60,6 +64,8 @@ class Pool:
                 state.x2_handovers.values(),
                 state.pages.values(),
                 state.connections.values(),
+                state.umts.values(),
+                () if state.epc is None else state.epc.transactions.values(),
             )
         }
         #: The time and source of the event, or the timer, being handled.
@@ -90,7 +96,7 @@ class Pool:
     def row(self, place: Dialogue, procedure: str, qci: int | None = None) -> Procedure:
         """A row that starts now, in the cell of `place`."""
         return Procedure(
-            self.now, self.source.name, "lte", procedure, place.cell, place.enb, place.tac, "", qci
+            self.now, self.source.name, place.rat, procedure, place.cell, place.enb, place.tac, "", qci
         )
 
     def begin(self, owner: Dialogue, procedure: str, key: str = "", qci: int | None = None) -> Attempt:
@@ -135,7 +141,10 @@ class Pool:
 
     def abandon(self, owner: Dialogue, key: str, outcome: str = UNKNOWN, cause: str = "") -> None:
         """Ends an open attempt that got no answer, so it has no duration."""
-        self.write(owner, owner.pending.pop(key).row, outcome, cause)
+        attempt = owner.pending.pop(key)
+        if attempt.also:
+            self.write(owner, replace(attempt.row, procedure=attempt.also), outcome, cause)
+        self.write(owner, attempt.row, outcome, cause)
 
     def write(self, owner: Dialogue, row: Procedure, outcome: str, cause: str = "") -> None:
         row.outcome = outcome
@@ -144,6 +153,8 @@ class Pool:
             row.cause_text = cause_text(cause)
         self.outcomes.decided.append(row)
         call = self.state.calls.get(owner.call)
+        if outcome != SUCCESS or (call is not None and call.faults):
+            blame.assign(self.now, row, call)
         if call is None:
             self.outcomes.attributed.append(row)
             self.output.results.procedures.append(row)
@@ -175,6 +186,8 @@ class Pool:
             row.subscriber = record.subscriber
             row.imsi_group = record.imsi_group
             row.handset = record.handset
+            if call.access and (access := call.access.get(row.cell)) is not None:
+                row.csg_id, row.access_mode, row.membership = access.csg_id, access.mode, access.membership
         self.output.results.procedures += call.procedures
         self.outcomes.attributed += call.procedures
         call.procedures.clear()

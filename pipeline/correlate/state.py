@@ -7,37 +7,16 @@ a release: a new field needs a default.
 from msgspec import Struct, field
 
 from pipeline import records
+from pipeline.correlate.dialogue import Attempt as Attempt
+from pipeline.correlate.dialogue import Dialogue as Dialogue
+from pipeline.epc.state import Epc, Fault
+from pipeline.events import Erab
+from pipeline.load.state import Gauge
 from pipeline.radio.state import Radio, Sighting, Trail
+from pipeline.umts.state import UmtsConnection
+from pipeline.userplane.state import UserPlane
 
 SECOND = 1_000_000
-
-
-class Attempt(Struct, omit_defaults=True, gc=False):
-    """A request that waits for its answer."""
-
-    row: records.Procedure
-    deadline: int
-    #: When an answer came that still needs confirming, such as Attach Accept.
-    answered_at: int | None = None
-    #: A message that could not be read may have been the answer.
-    obscured: bool = False
-    #: NAS: the UE asked, so the answer comes downlink.
-    from_ue: bool = False
-
-
-class Dialogue(Struct, omit_defaults=True, gc=False):
-    """Something that can have attempts open. Its rows belong to the call numbered `call`, if any."""
-
-    number: int
-    source: str
-    seen: int
-    call: int = 0
-    cell: str = ""
-    enb: str = ""
-    tac: int | None = None
-    pending: dict[str, Attempt] = {}
-    #: When it is closed if nothing else closes it first.
-    expires: int | None = None
 
 
 class Link(Dialogue):
@@ -82,6 +61,13 @@ class Context(Dialogue):
     x2_handovers: tuple[int, ...] = ()
     #: The UE's radio connection, if a trace shows it.
     connection: int = 0
+    #: The E-RABs as the MME and as the eNB named them, for their tunnels.
+    uplinks: tuple[Erab, ...] = ()
+    downlinks: tuple[Erab, ...] = ()
+    #: The cell among whose connected UEs it is counted.
+    counted_in: str = ""
+    #: Behind a HeNB gateway: the GUMMEI and the MME's own id for the UE.
+    core_id: str = ""
 
 
 class Connection(Dialogue):
@@ -100,6 +86,14 @@ class Connection(Dialogue):
     target_pci: int | None = None
     #: NAS that only one interface has shown so far: time, protocol, whether uplink, and name.
     echoes: list[tuple[int, str, bool, str]] = []
+
+
+class Access(Struct, array_like=True, gc=False):
+    """The UE's standing in a cell of a closed subscriber group."""
+
+    csg_id: int | None
+    mode: str
+    membership: str = ""
 
 
 class Call(Dialogue, kw_only=True):
@@ -129,6 +123,13 @@ class Call(Dialogue, kw_only=True):
     #: NAS procedures begun, so that a second answer to one is not taken for an orphan.
     begun: set[str] = set()
     radio: Radio | None = None
+    #: By cell.
+    access: dict[str, Access] = {}
+    #: By procedure and peer; and the one that ended the call before it was established.
+    faults: dict[str, Fault] = {}
+    blamed: Fault | None = None
+    #: Its keys in `Epc.calls`.
+    names: tuple[str, ...] = ()
 
 
 def radio_of(call: Call) -> Radio:
@@ -183,6 +184,9 @@ class Source(Struct, omit_defaults=True, gc=False):
     #: Calls that hold rows, with their start.
     holding: dict[int, int] = {}
     trail: Trail = field(default_factory=Trail)
+    started: int = 0
+    #: By cell.
+    gauges: dict[str, Gauge] = {}
 
 
 class State(Struct, omit_defaults=True):
@@ -208,3 +212,11 @@ class State(Struct, omit_defaults=True):
     sightings: dict[str, list[Sighting]] = {}
     #: Management Based MDT Allowed has been sent for some UE.
     consent_signalled: bool = False
+    #: Each is there from the first event that needs it.
+    epc: Epc | None = None
+    user_plane: UserPlane | None = None
+    #: Contexts by `core_id`.
+    by_core_id: dict[str, int] = {}
+    shows_csg: bool = False
+    umts: dict[int, UmtsConnection] = {}
+    umts_names: dict[str, int] = {}

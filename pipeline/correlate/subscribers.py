@@ -69,6 +69,22 @@ def present(pool: Pool, call: Call, s_tmsi: str, gummei: str) -> None:
             record.subscriber = entry.subscriber
             record.imsi_group = entry.imsi_group
             record.handset = entry.handset
+    if pool.state.epc is not None:
+        index(pool, call)
+
+
+def index(pool: Pool, call: Call) -> None:
+    """Lets the messages of the core network find the call."""
+    if pool.state.epc is not None and call.rat == "lte":
+        unindex(pool, call)
+        call.names = tuple(name for name in (call.record.subscriber, call.s_tmsi) if name)
+        pool.state.epc.calls.update(dict.fromkeys(call.names, call.number))
+
+
+def unindex(pool: Pool, call: Call) -> None:
+    for name in call.names:
+        if pool.state.epc is not None and pool.state.epc.calls.get(name) == call.number:
+            del pool.state.epc.calls[name]
 
 
 def identify(pool: Pool, call: Call, identity: Identity) -> None:
@@ -80,6 +96,7 @@ def identify(pool: Pool, call: Call, identity: Identity) -> None:
             call.contested = True
     record.subscriber = identity.subscriber
     record.imsi_group = identity.imsi_group
+    index(pool, call)
     update(pool, call)
 
 

@@ -8,16 +8,20 @@ from typing import Annotated, Final
 from msgspec import Meta
 
 from pipeline.events.radio import Location, Mdt, Measurement, Neighbour, Report, Trace
-from pipeline.events.signalling import CIPHERED, Erab, Nas, Signalling, UeIds
+from pipeline.events.signalling import CIPHERED, Erab, Exchange, Nas, Signalling, UeIds
+from pipeline.events.traffic import CellLoad, Load, TcpSetup, Traffic
 from pipeline.events.values import LAST_TIME_US, BaseEvent
 
 __all__ = [
     "CIPHERED",
     "LAST_TIME_US",
     "VERSION",
+    "CellLoad",
     "Erab",
     "Event",
+    "Exchange",
     "Heartbeat",
+    "Load",
     "Location",
     "Mdt",
     "Measurement",
@@ -25,7 +29,9 @@ __all__ = [
     "Neighbour",
     "Report",
     "Signalling",
+    "TcpSetup",
     "Trace",
+    "Traffic",
     "UeIds",
 ]
 
@@ -40,4 +46,4 @@ class Heartbeat(BaseEvent, tag="heartbeat", kw_only=True):
     ] = False
 
 
-Event = Signalling | Measurement | Heartbeat
+Event = Signalling | Measurement | Traffic | Load | Heartbeat

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from pipeline.events.radio import Report, Trace
+from pipeline.events.traffic import CellLoad
 from pipeline.events.values import (
     BaseEvent,
     Cause,
@@ -18,11 +19,15 @@ from pipeline.events.values import (
     Qci,
     TimingAdvance,
     TraceReference,
+    Tunnel,
     UeId,
 )
 
 #: The name of a NAS message that could not be read.
 CIPHERED = "Ciphered"
+
+
+_Challenge = Annotated[int, Meta(ge=0, le=2**56 - 1)]
 
 
 class Nas(Struct, omit_defaults=True, gc=False):
@@ -49,9 +54,14 @@ class Nas(Struct, omit_defaults=True, gc=False):
         bool, Meta(description="The UE supports control-plane CIoT, so it may attach without a context.")
     ] = False
     ebi: Annotated[Octet, Meta(description="ESM: EPS bearer identity, 0 for none.")] = 0
-    pti: Annotated[Octet, Meta(description="ESM: procedure transaction identity, 0 for none.")] = 0
+    pti: Annotated[
+        Octet, Meta(description="ESM: procedure transaction identity, 0 for none. SM: the TI.")
+    ] = 0
     qci: Qci | None = None
     apn: Annotated[Name, Meta(description="ESM: access point name.")] = ""
+    challenge: Annotated[
+        _Challenge, Meta(description="Authentication Request: the first 7 octets of RAND.")
+    ] = 0
 
 
 class Erab(Struct, omit_defaults=True, gc=False):
@@ -60,6 +70,27 @@ class Erab(Struct, omit_defaults=True, gc=False):
     id: Annotated[Octet, Meta(description="E-RAB ID.")]
     qci: Qci | None = None
     cause: Cause = ""
+    tunnel: Tunnel = ""
+    forwarding: Annotated[Name, Meta(description="Handover: the tunnel for forwarded downlink data.")] = ""
+
+
+class Exchange(Struct, omit_defaults=True, gc=False):
+    """What pairs a request with its answer where no UE id does, and ties both to a session."""
+
+    sequence: Annotated[
+        int,
+        Meta(
+            ge=0, le=2**63 - 1, description="The same in request and answer, and unique between their nodes."
+        ),
+    ] = 0
+    teid: Annotated[UeId, Meta(description="GTPv2-C: that of the header.")] = 0
+    tunnel: Annotated[Name, Meta(description="GTPv2-C: Sender F-TEID for Control Plane, `address/TEID`.")] = (
+        ""
+    )
+    apn: Annotated[Name, Meta(description="Create Session Request: the access point name.")] = ""
+    challenges: Annotated[
+        tuple[_Challenge, ...], Meta(description="S6a: the first 7 octets of each vector's RAND.")
+    ] = ()
 
 
 class UeIds(Struct, omit_defaults=True, gc=False):
@@ -120,7 +151,7 @@ class Signalling(BaseEvent, tag="signalling", kw_only=True):
         Meta(
             pattern=r"^([0-9]{3}-[0-9]{2,3}-[0-9]{1,5}-[0-9]{1,3})?\Z",
             description="`MCC-MNC-group-code`: the first one served in S1SetupResponse, "
-            "the UE's in an X2AP HandoverRequest.",
+            "otherwise that of the UE's MME.",
         ),
     ] = ""
     handover_type: Annotated[
@@ -144,8 +175,8 @@ class Signalling(BaseEvent, tag="signalling", kw_only=True):
     reset: Annotated[
         tuple[UeIds, ...], Meta(description="The connections of a partial Reset. Empty resets all.")
     ] = ()
-    sender: Annotated[Name, Meta(description="X2AP: the end of the link that sent the message.")] = ""
-    receiver: Annotated[Name, Meta(description="X2AP: the other end.")] = ""
+    sender: Annotated[Name, Meta(description="X2AP, GTPv2-C, Diameter: the node that sent it.")] = ""
+    receiver: Annotated[Name, Meta(description="The node that it went to.")] = ""
     ue: Annotated[
         Name,
         Meta(
@@ -197,3 +228,15 @@ class Signalling(BaseEvent, tag="signalling", kw_only=True):
         | None
     ) = None
     mdt_plmns: Annotated[tuple[Plmn, ...], Meta(description="Management Based MDT PLMN List.")] = ()
+    mme_ue_id_2: Annotated[UeId, Meta(description="MME UE S1AP ID 2, from a HeNB gateway.")] | None = None
+    csg_id: Annotated[int, Meta(ge=0, le=2**27 - 1, description="CSG Id.")] | None = None
+    access_mode: Annotated[Name, Meta(description="Cell Access Mode: `hybrid`.")] = ""
+    membership: Annotated[Literal["", "member", "not-member"], Meta(description="CSG Membership Status.")] = (
+        ""
+    )
+    cs_fallback: Annotated[bool, Meta(description="It has the CS Fallback Indicator.")] = False
+    srvcc: Annotated[bool, Meta(description="It has the SRVCC HO Indication.")] = False
+    exchange: Annotated[Exchange, Meta(description="GTPv2-C, Diameter, X2 Resource Status.")] | None = None
+    loads: Annotated[
+        tuple[CellLoad, ...], Meta(description="X2 Load Information and Resource Status Update.")
+    ] = ()

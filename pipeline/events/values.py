@@ -44,6 +44,10 @@ TraceReference = Annotated[
     str,
     Meta(max_length=200, description="`MCC-MNC-TraceID`, the id as 6 hexadecimal capitals: `001-01-00A1B2`."),
 ]
+Tunnel = Annotated[
+    str,
+    Meta(max_length=200, description="`address/TEID` of the receiving end, the TEID in decimal."),
+]
 UeId = Annotated[int, Meta(ge=0, le=0xFFFFFFFF)]
 Octet = Annotated[int, Meta(ge=0, le=255)]
 

@@ -16,12 +16,15 @@ CIPHERED_REJECT = "emm:ciphered"
 
 _REGISTRATIONS = ("attach", "tau")
 #: What a refusal of the whole connection takes with it.
-_CONNECTION_SETUP = (*_REGISTRATIONS, "service_request", "pdn_connectivity", "default_bearer")
+_CONNECTION_SETUP = (*_REGISTRATIONS, "service_request", "pdn_connectivity", "default_bearer", "cs_fallback")
 
 
 def _opens(procedure: str) -> Handler:
     def handle(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
         shared.request(pool, call, procedure, nas, event)
+        if nas.kind.endswith("csfb"):
+            call.record.cs_fallback = True
+            pool.begin(call, "cs_fallback").row.kind = nas.kind
         call.ciot = call.ciot or nas.ciot or nas.message == "ControlPlaneServiceRequest"
         if event.message in ("InitialUEMessage", "RRCConnectionSetupComplete"):
             call.record.purpose = procedure
@@ -66,6 +69,7 @@ def _rejects(procedure: str) -> Handler:
         if procedure in call.pending:
             call.pending[procedure].answered_at = None
         shared.answer(pool, call, procedure, FAILURE, nas.cause)
+        pool.settle(call, "cs_fallback", FAILURE, nas.cause)
         if procedure == "attach":
             # An ESM reject inside has the better cause for the PDN connection, and is handled next.
             has_own_reject = event.nas[-1].message == "PDNConnectivityReject"

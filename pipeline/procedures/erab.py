@@ -8,6 +8,8 @@ from pipeline.events import Signalling
 from pipeline.procedures import esm
 from pipeline.records import FAILURE, SUCCESS
 
+LEFT_BEHIND = "handover:erab-not-admitted"
+
 
 def request(pool: Pool, context: Context, event: Signalling, procedure: str) -> None:
     for erab in event.erabs:
@@ -46,6 +48,21 @@ def end(pool: Pool, context: Context, erab_id: int, normal: bool, at: int, cause
         row = pool.row(context, ERAB_END, context.erabs.pop(erab_id))
         row.started_at = at
         pool.write(context, row, SUCCESS if normal else FAILURE, cause)
+
+
+def released(pool: Pool, context: Context, erab_id: int, cause: str) -> None:
+    """A release that has no request and no answer."""
+    normal = pool.is_normal(cause)
+    row = pool.row(context, "erab_release", context.erabs.get(erab_id))
+    pool.write(context, row, SUCCESS if normal else FAILURE, cause)
+    end(pool, context, erab_id, normal, pool.now, cause)
+
+
+def left_behind(pool: Pool, source: Context, target: Context, taken: set[int]) -> None:
+    """E-RABs that the target of a handover did not take over are released with no word (8.4.4.2)."""
+    for erab_id in sorted(source.erabs.keys() - taken):
+        target.erabs[erab_id] = source.erabs.pop(erab_id)
+        released(pool, target, erab_id, LEFT_BEHIND)
 
 
 def _setup_request(pool: Pool, context: Context, event: Signalling) -> None:
@@ -99,10 +116,7 @@ def _release_indication(pool: Pool, context: Context, event: Signalling) -> None
     """The eNB has released the E-RABs on its own, and no answer follows."""
     contexts.establish(pool, context)
     for erab in event.erabs:
-        normal = pool.is_normal(erab.cause)
-        row = pool.row(context, "erab_release", context.erabs.get(erab.id))
-        pool.write(context, row, SUCCESS if normal else FAILURE, erab.cause)
-        end(pool, context, erab.id, normal, pool.now, erab.cause)
+        released(pool, context, erab.id, erab.cause)
 
 
 UE_MESSAGES = {

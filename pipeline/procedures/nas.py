@@ -16,6 +16,11 @@ def request(pool: Pool, call: Call, procedure: str, nas: Nas, event: Signalling,
     attempt.row.kind = nas.kind
     attempt.row.apn = nas.apn
     call.begun.add(procedure)
+    opens_call = procedure in ("attach", "service_request") and not call.record.established
+    if nas.kind.startswith("emergency") or (opens_call and call.record.establishment_cause == "emergency"):
+        call.record.emergency = True
+        if procedure != "pdn_connectivity" or "attach" not in call.pending:
+            attempt.also = "emergency_setup"
     return attempt
 
 

@@ -133,6 +133,8 @@ def _notify(pool: Pool, context: Context, event: Signalling) -> None:
         erab.add(pool, context, erab_id, qci)
     source = contexts.arrive(pool, context)
     if source is not None and not source.released:
+        if context.erabs:
+            erab.left_behind(pool, source, context, set(context.erabs))
         leaving = source.pending.get("s1_ho_out_execution")
         if leaving is not None:
             leaving.row.target_cell = leaving.row.target_cell or context.cell

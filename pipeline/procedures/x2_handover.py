@@ -40,14 +40,17 @@ def _source_context(pool: Pool, event: Signalling) -> Context | None:
     if connection is not None:
         context = connections.context_of(pool, connection)
         return None if context is None or context.released else context
-    named = contexts.serving_at(pool, pool.state.gummeis.get(event.gummei, []), event.mme_ue_id)
+    named = contexts.known_to_mme(
+        pool, pool.state.gummeis.get(event.gummei, []), event.gummei, event.mme_ue_id
+    )
     if named is not None or not event.source_cell:
         return named
     # Without the MME's GUMMEI, the id is unambiguous only together with the eNB.
     at_source = [
         context
         for context in contexts.with_mme_ue_id(pool, event.mme_ue_id)
-        if context.enb == enb_of(event.source_cell)
+        if context.enb in (event.source_cell, enb_of(event.source_cell))
+        and not context.core_id
         and contexts.is_serving(pool, context)
         and pool.in_step(context.source)
     ]
@@ -178,7 +181,8 @@ def _path_switch_request(pool: Pool, link: Link, event: Signalling) -> Context:
         source = pool.state.contexts.get(pool.state.calls[context.call].serving)  # the target tries again
         source = None if source is context else source
     else:
-        source = contexts.serving_at(pool, subscribers.names_of(pool, event.mme), event.source_mme_ue_id)
+        mmes = subscribers.names_of(pool, event.mme)
+        source = contexts.known_to_mme(pool, mmes, event.gummei, event.source_mme_ue_id)
         if source is not None and event.traced and source.link == link.number:
             source = None  # another MME's UE: a trace has one link for all of them
         call = None if source is None else pool.state.calls[source.call]
@@ -202,10 +206,12 @@ def _path_switch_acknowledge(pool: Pool, context: Context, event: Signalling) ->
     pool.answer(context, "path_switch", SUCCESS)
     if context.released:
         return
-    source = contexts.arrive(pool, context)
+    source, switched = contexts.arrive(pool, context), set(context.erabs)
     for item in event.failed_erabs:
-        erab.end(pool, context, item.id, pool.is_normal(item.cause), pool.now, item.cause)
+        erab.released(pool, context, item.id, item.cause)
     if source is not None:
+        if switched:
+            erab.left_behind(pool, source, context, switched)
         _leave(pool, source)
 
 

@@ -1,9 +1,6 @@
 """A UE's connection in one eNB, which ties its RRC, S1AP and X2AP into one call."""
 
-from hashlib import blake2b
-
-from pipeline import records
-from pipeline.correlate import calls
+from pipeline.correlate import calls, subscribers
 from pipeline.correlate.pool import Pool, enb_of
 from pipeline.correlate.state import SECOND, Call, Connection, Context, radio_of
 from pipeline.events import Signalling
@@ -32,11 +29,8 @@ def open_connection(pool: Pool, ue: str, link: str, cell: str) -> Connection:
     twin = pool.state.calls.get(source.trail.latest_call)
     same_start = twin is not None and twin.record.started_at == pool.now
     origin = f"{link} {cell} {ue} {pool.now} {twin.record.call_id if twin and same_start else ''}"
-    record = records.Call(blake2b(origin.encode(), digest_size=8).hexdigest(), pool.now, source.name, "lte")
-    number = source.trail.latest_call = pool.next_number()
-    call = pool.state.calls[number] = Call(number, source.name, pool.now, number, record=record)
-    pool.dialogues[number] = call
-    source.holding[number] = pool.now
+    call = calls.begin(pool, origin)
+    source.trail.latest_call = call.number
     calls.join(call, connection)
     if cell:
         place(pool, connection, cell)
@@ -86,6 +80,7 @@ def _merge(pool: Pool, connection: Connection, call: Call, into: Call) -> None:
         pool.stop_holding(into)
     if call.radio is not None and call.radio.visible:
         radio_of(into).visible = True
+    subscribers.unindex(pool, call)
     del pool.state.calls[call.number], pool.dialogues[call.number], pool.source.holding[call.number]
     connection.arriving_from = None  # S1AP moves the call
     calls.join(into, connection)

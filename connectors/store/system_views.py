@@ -1,0 +1,123 @@
+"""The views of the core network, the user plane, cell load and funnels."""
+
+from connectors.store import tables
+from connectors.store.ddl import listed
+from connectors.store.table import Table
+from pipeline.catalogue.funnels import FLOWS
+from pipeline.load.occupancy import CONNECTED_UES
+from pipeline.userplane.traffic import BINS_PER_OCTAVE, UNBINNED
+
+
+def _peers() -> str:
+    def quantile(level: float) -> str:
+        exact = f"quantileExactWeightedArrayIf({level})(histogram.1, histogram.2, outcome = 'success')"
+        return f"if(successes > 0, {exact} / 1000, NULL)"
+
+    return (
+        "SELECT hour, procedure, peer, apn, sum(t.attempts) AS attempts, "
+        f"sumIf(t.attempts, outcome = 'success') AS successes, {quantile(0.5)} AS median_ms, "
+        f"{quantile(0.95)} AS p95_ms FROM {tables.PEERS_HOURLY.name} AS t WHERE outcome != 'unknown' "
+        "GROUP BY hour, procedure, peer, apn"
+    )
+
+
+def _peer_causes() -> str:
+    return (
+        "SELECT hour, procedure, peer, apn, cause, max(cause_text) AS cause_text, sum(attempts) AS failures "
+        f"FROM {tables.PEERS_HOURLY.name} WHERE outcome NOT IN ('success', 'unknown') "
+        "GROUP BY hour, procedure, peer, apn, cause"
+    )
+
+
+def _bearers() -> str:
+    grain = ", ".join(column.name for column in tables.BEARERS.columns if not column.merge)
+    sums = ("packets", "ip_bytes", "application_bytes", "seconds")
+    rtp = (
+        f"if(sum(t.rtp_expected) > 0, sum(t.{name}), NULL) AS {name}" for name in ("rtp_expected", "rtp_lost")
+    )
+    return (
+        f"SELECT {grain}, {', '.join(f'sum({name}) AS {name}' for name in sums)}, {', '.join(rtp)} "
+        f"FROM {tables.BEARERS.name} AS t GROUP BY {grain}"
+    )
+
+
+def bins(source: str, keys: str) -> str:
+    """A query for the `number` and the `amount` in each bin, and their mean as `middle`."""
+    return (
+        f"SELECT {keys}, bin, sum(samples) AS number, sum(total) / 1000 AS amount, amount / number AS middle "
+        f"FROM {source} GROUP BY {keys}, bin HAVING number > 0"
+    )
+
+
+def quantile_of_bins(level: float) -> str:
+    """Over the rows of `bins`."""
+    return f"quantileExactWeighted({level})(middle, toUInt64(number))"
+
+
+def _user_plane(table: Table, time: str) -> str:
+    keys = f"{time}, cell, imsi_group, qci, direction, measure"
+    quantiles = ", ".join(
+        f"if(measure IN ({listed(UNBINNED)}), NULL, {quantile_of_bins(level)}) AS {name}"
+        for name, level in (("p5", 0.05), ("median", 0.5), ("p95", 0.95))
+    )
+    return (
+        f"SELECT {keys}, sum(number) AS samples, sum(amount) / samples AS mean, {quantiles} "
+        f"FROM ({bins(table.name, keys)}) GROUP BY {keys}"
+    )
+
+
+def _histograms() -> str:
+    keys = "minute, cell, imsi_group, qci, direction, measure"
+    return (
+        f"SELECT {keys}, exp2(bin / {BINS_PER_OCTAVE}) AS lower, "
+        f"exp2((bin + 1) / {BINS_PER_OCTAVE}) AS upper, "
+        f"number AS samples FROM ({bins(tables.MEASURES.name, keys)}) "
+        f"WHERE measure NOT IN ({listed(UNBINNED)})"
+    )
+
+
+def cell_load(where: str = "1") -> str:
+    """Sources that report on a cell all tell the same thing, but each counts its own connected UEs."""
+    adds = f"measure = '{CONNECTED_UES}'"
+    return (
+        f"SELECT minute, cell, measure, sum(amount) / if({adds}, max(share), sum(share)) / 1000 AS mean, "
+        f"if({adds}, sum(highest), max(highest)) / 1000 AS peak FROM ("
+        "SELECT minute, cell, measure, sum(total) AS amount, sum(weight) AS share, max(peak) AS highest "
+        f"FROM {tables.CELL_LOAD.name} WHERE {where} GROUP BY minute, cell, measure, source"
+        ") GROUP BY minute, cell, measure"
+    )
+
+
+def funnel_steps(source: str) -> str:
+    """Gives each row of FUNNELS, as `t`, once for every `place` and `step` of its flow."""
+    flows = ", ".join(f"flow = '{flow}', [{listed(steps)}]" for flow, steps in FLOWS.items())
+    return (
+        f"(SELECT *, multiIf({flows}, []) AS steps FROM {source}) AS t "
+        "ARRAY JOIN steps AS step, arrayEnumerate(steps) AS place"
+    )
+
+
+#: For a query of `funnel_steps` that is grouped by step.
+REACHED = "sumIf(sessions, t.position >= place)"
+STOPPED = "sumIf(sessions, t.position = place AND place < length(steps))"
+
+
+def _funnels() -> str:
+    return (
+        f"SELECT minute, cell, imsi_group, flow, place AS position, step, {REACHED} AS reached, "
+        f"{STOPPED} AS stopped FROM {funnel_steps(tables.FUNNELS.name)} "
+        "GROUP BY minute, cell, imsi_group, flow, place, step"
+    )
+
+
+def system_views() -> dict[str, str]:
+    return {
+        "peers_hourly": _peers(),
+        "peer_causes_hourly": _peer_causes(),
+        "bearer_traffic": _bearers(),
+        "user_plane": _user_plane(tables.MEASURES, "minute"),
+        "user_plane_hourly": _user_plane(tables.MEASURES_HOURLY, "hour"),
+        "user_plane_histograms": _histograms(),
+        "cell_load": cell_load(),
+        "funnels": _funnels(),
+    }

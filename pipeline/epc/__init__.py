@@ -1,0 +1,1 @@
+"""The core network: GTPv2-C and Diameter S6a, joined to the calls that they serve."""

@@ -1,0 +1,1 @@
+"""Cell load: what eNBs report, and how many UEs are connected."""

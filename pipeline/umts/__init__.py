@@ -1,0 +1,1 @@
+"""UMTS session setup, from UTRA RRC with its GMM and SM."""
