@@ -16,7 +16,7 @@ TRACE = "trace"
 #: stat     One row. The first column is the figure; the others stand beside it.
 #: series   `time`, then a line for each column. Every step of the range has a row.
 #: stacked  `time`, a label and a count, sorted by time: bars stacked by label. Each label has every step.
-#: bars     A label and a number, largest first.
+#: bars     A label and a number, in the order in which to show them.
 #: table    Any columns, in the order in which to show the rows.
 #: histogram The lower edge of a bin, its count and its `band`. Bins are in order, and none is left out.
 #: map      `layer` (hexagon, cell or finding), `latitude`, `longitude`, `band`, `caption`, a hexagon's
@@ -24,7 +24,7 @@ TRACE = "trace"
 Kind = Literal["stat", "series", "stacked", "bars", "table", "histogram", "map"]
 
 #: `time` is a UTC time, `count` a whole number and `number` any other without a unit.
-Unit = Literal["text", "time", "count", "number", "%", "ms", "s", "h", "/h", "dBm", "dB"]
+Unit = Literal["text", "time", "count", "number", "%", "ms", "s", "h", "/h", "dBm", "dB", "kbit/s"]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from connectors.store import tables
 from connectors.store.ddl import listed
 from connectors.store.table import Table
+from pipeline.catalogue.epc import EXCHANGES
 
 #: A chart takes the shortest of these steps, in seconds, that gives it at most MAX_POINTS.
 STEPS = (60, 120, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 86400, 7 * 86400)
@@ -187,5 +188,28 @@ def delays(where: str, timed: bool = False) -> str:
             *_counters(tables.NETWORK_DELAYS, tables.NETWORK_DELAYS_HOURLY, columns, everywhere, timed),
             _whole_hours(tables.DELAYS_HOURLY, columns, in_cells, timed),
             _ends(measured, "started_at", columns, in_cells, timed),
+        ]
+    )
+
+
+def measures(where: str, timed: bool = False) -> str:
+    """The histograms of the user plane, in the chosen cells and groups."""
+    columns, where = "cell, qci, direction, measure, bin, samples, total", f"{where} AND {CELL} AND {GROUP}"
+    return _union(_counters(tables.MEASURES, tables.MEASURES_HOURLY, columns, where, timed))
+
+
+def peers() -> str:
+    """Requests to the core network with a known outcome. Needs `with_range(tables.PROCEDURES)`."""
+    columns = "peer, procedure, apn, outcome, cause, cause_text, attempts, histogram"
+    where = f"outcome != 'unknown' AND {GROUP}"
+    (histogram,) = tables.PEERS_HOURLY.pick("histogram")
+    single = (
+        f"(SELECT *, toInt64(1) AS attempts, {histogram.value} AS histogram FROM {tables.PEER_REQUESTS}\n"
+        f"    AND {one_of('procedure', EXCHANGES)})"
+    )
+    return _union(
+        [
+            _whole_hours(tables.PEERS_HOURLY, columns, where, False),
+            _ends(single, "started_at", columns, where, False),
         ]
     )

@@ -1,4 +1,4 @@
-"""The demonstration: two hours of a small network in which six things go wrong."""
+"""The demonstration: two hours of a small network in which seven things go wrong."""
 
 import sys
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import msgspec
 from connectors.config import load_config
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
 from connectors.simulator.files import write_description
-from connectors.simulator.scenario import SECOND
+from connectors.simulator.scenario import SECOND, SYSTEMS
 from connectors.store import open_store
 from connectors.store.connection import Folder, locate
 from jobs.run.job import run
@@ -29,12 +29,14 @@ SCENARIO = Scenario(
     # Measurement reports would otherwise be most of the work.
     traced=0.25,
     report_interval_ms=10240,
+    systems=frozenset(SYSTEMS),
     faults=(
         Fault(FaultKind.COVERAGE_HOLE),
         Fault(FaultKind.CONGESTED_CELL, start=75 * _MINUTE),
         Fault(FaultKind.BROKEN_NEIGHBOUR, start=45 * _MINUTE, duration=40 * _MINUTE),
         Fault(FaultKind.LATE_HANDOVER, start=10 * _MINUTE, duration=30 * _MINUTE),
         Fault(FaultKind.REJECTED_ROAMING, start=30 * _MINUTE, duration=8 * _MINUTE, plmn="999-99"),
+        Fault(FaultKind.HSS_OUTAGE, start=60 * _MINUTE, duration=10 * _MINUTE),
         Fault(FaultKind.SLEEPING_CELL, start=95 * _MINUTE),
     ),
 )
@@ -59,6 +61,10 @@ _STORIES = {
     ),
     FaultKind.BROKEN_NEIGHBOUR: ("handovers from {cell} to {target} fail", "/d/mobility"),
     FaultKind.REJECTED_ROAMING: ("roamers from {fault.plmn} cannot attach", "/d/groups?kpi=attach_success"),
+    FaultKind.HSS_OUTAGE: (
+        "attaches fail because the HSS does not answer",
+        "/d/core?kpi=update_location_success",
+    ),
     FaultKind.SLEEPING_CELL: ("{cell} falls silent without a single failure", "/d/alerts"),
 }
 

@@ -80,7 +80,6 @@ class Correlator:
             if event.ue:
                 self._bound()
         elif not isinstance(event, Heartbeat):
-            source.last_message = now
             planes.EVENTS[type(event)](pool, event)
         elif event.final:
             self._tick(event, final=True)

@@ -5,7 +5,7 @@ from functools import cache
 from types import SimpleNamespace
 
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
-from connectors.simulator.scenario import RADIO_FAULTS
+from connectors.simulator.scenario import CORE_FAULTS, RADIO_FAULTS, SYSTEMS
 from connectors.simulator.wire.pcap import PcapEncoder
 from pipeline.core import Core
 from pipeline.events import Signalling
@@ -19,7 +19,20 @@ TROUBLED = Scenario(
     mmes=2,
     duration=240,
     background=30,
-    faults=tuple(Fault(kind, start=60, duration=90) for kind in FaultKind if kind not in RADIO_FAULTS),
+    faults=tuple(
+        Fault(kind, start=60, duration=90) for kind in FaultKind if kind not in RADIO_FAULTS + CORE_FAULTS
+    ),
+)
+
+ALL_SYSTEMS = Scenario(
+    seed=2,
+    sites=6,
+    subscribers=500,
+    mmes=2,
+    duration=240,
+    background=20,
+    systems=frozenset(SYSTEMS),
+    faults=(Fault(FaultKind.CONGESTED_CELL),),
 )
 
 

@@ -108,13 +108,11 @@ class CoreNetwork:
             if diameter.is_s6a(begun + payload):
                 self._sink.faults.append("the Diameter packet is cut short: the snap length is too small")
         elif payload:
-            self._stream(ts_us, pair, sequence - len(begun), begun + payload, key)
+            self._stream(ts_us, pair, sequence - len(begun), begun + payload)
         return True
 
-    def _stream(self, ts_us: int, pair: bytes, start: int, data: bytes, key: bytes) -> None:
-        if len(data) > diameter.HEADER_SIZE and not diameter.size_of(data):
-            _keep(self._early, key, data)
-            return
+    def _stream(self, ts_us: int, pair: bytes, start: int, data: bytes) -> None:
+        follows_a_message = False
         while data:
             size = diameter.size_of(data)
             if size and size <= len(data):
@@ -122,10 +120,13 @@ class CoreNetwork:
                 place = crc32(pair, crc32(data[:size])) << 31 ^ start & 0xFFFFFFFF
                 if not self._is_copy(ts_us, place, 1 << 62):
                     self.diameter(ts_us, pair, data[:size])
-                start, data = start + size, data[size:]
+                start, data, follows_a_message = start + size, data[size:], True
                 continue
+            if not size and not follows_a_message:
+                _keep(self._early, pair + (start & 0xFFFFFFFF).to_bytes(4), data)
             if not size and len(data) >= diameter.HEADER_SIZE:
-                self._sink.faults.append("a Diameter message has an impossible header")
+                if follows_a_message:
+                    self._sink.faults.append("a Diameter message has an impossible header")
                 return
             key = pair + (start + len(data) & 0xFFFFFFFF).to_bytes(4)
             if key not in self._early:

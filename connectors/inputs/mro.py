@@ -12,9 +12,10 @@ from connectors.inputs.sorted_reader import HIGHEST_ECI, HIGHEST_ENB, SortedRead
 from connectors.inputs.xml_stream import Element, has_element, plain_name, read_elements
 from connectors.protocols import bins
 from connectors.text.values import BadValue, decimal, integer, is_absent
-from pipeline.events import Event, Measurement, Neighbour
+from pipeline.events import CellLoad, Event, Load, Measurement, Neighbour
 
 _SERVING = {"ltescrsrp", "ltescrsrq", "ltesctadv", "ltescphr"}
+_INTERFERENCE = "ltescrip"
 _OTHER_QUANTITIES = "MRO objects with other quantities"
 _OBJECT_ID = re.compile(r"(?:([0-9]{1,7})[-_])?([0-9]{1,9})(?::[0-9:]*)?")
 _SAMPLE_BYTES = 600
@@ -69,7 +70,7 @@ def _neighbours(rows: list[_Row]) -> tuple[Neighbour, ...]:
     )
 
 
-class MroReader(SortedReader[tuple[Measurement, int]]):
+class MroReader(SortedReader[tuple[Measurement | Load, int]]):
     files = "MRO files"
 
     def scan(self, stream: BufferedIOBase) -> Iterator[None]:
@@ -94,7 +95,7 @@ class MroReader(SortedReader[tuple[Measurement, int]]):
             raise BadValue("no smr before the object names its quantities")
         if start_us is not None and not self.has_begun:
             self.begin(start_us, f"mro-{_eci(element) >> 8}")
-        if _SERVING.isdisjoint(quantities):
+        if _SERVING.isdisjoint(quantities) and _INTERFERENCE not in quantities:
             self.counts[_OTHER_QUANTITIES] += 1
             return
         ts_us, eci = self.clock.read(element.get("TimeStamp")), _eci(element)
@@ -103,6 +104,10 @@ class MroReader(SortedReader[tuple[Measurement, int]]):
         if not values or any(len(each) != len(quantities) for each in values):
             raise BadValue(f"a v of the object does not have the {len(quantities)} values that smr names")
         rows = [dict(zip(quantities, each, strict=True)) for each in values]
+        if _INTERFERENCE in quantities:
+            self._interference(ts_us, eci, rows)
+        if _SERVING.isdisjoint(quantities):
+            return
         serving = rows[0]
         for row in rows[1:]:
             serving = serving | {name: row[name] for name in row if is_absent(serving[name])}
@@ -121,8 +126,19 @@ class MroReader(SortedReader[tuple[Measurement, int]]):
         sample.cell = self.cell(eci)
         self.sorter.add(ts_us, (sample, eci), _SAMPLE_BYTES + _NEIGHBOUR_BYTES * len(rows))
 
-    def event(self, ts_us: int, record: tuple[Measurement, int]) -> tuple[Event, bytes]:
+    def _interference(self, ts_us: int, eci: int, rows: list[_Row]) -> None:
+        levels = (_level(row, "LteScRIP", 511, bins.interference_dbm) for row in rows)
+        cells = tuple(
+            CellLoad(self.cell(eci), interference_dbm=level) for level in levels if level is not None
+        )
+        if cells:
+            load = Load(v=1, ts_us=ts_us, source=self.source, pool=self.options.pool, cells=cells)
+            self.sorter.add(ts_us, (load, eci), _SAMPLE_BYTES * len(cells))
+
+    def event(self, ts_us: int, record: tuple[Measurement | Load, int]) -> tuple[Event, bytes]:
         sample, eci = record
+        if isinstance(sample, Load):
+            return sample, msgpack.encode(("rip", eci, [each.interference_dbm for each in sample.cells]))
         values = (sample.rsrp_dbm, sample.rsrq_db, sample.power_headroom_db, sample.timing_advance)
         heard = [(neighbour.pci, neighbour.rsrp_dbm) for neighbour in sample.neighbours]
         return sample, msgpack.encode(("mro", eci, values, sample.latitude, sample.longitude, heard))

@@ -30,3 +30,8 @@ def timing_advance(rx_tx_difference: int) -> int:
     """The UE Rx-Tx time difference in steps of 16 Ts. Its bins are 2 Ts, then 8 Ts (TS 36.133 9.1.9.2)."""
     ts = 2 * rx_tx_difference if rx_tx_difference < 2048 else 4096 + 8 * (rx_tx_difference - 2048)
     return ts // 16
+
+
+def interference_dbm(reported: int) -> float:
+    """Received interference power, in steps of 0.1 dB (TS 36.133, 10.1.3)."""
+    return (reported - 1261) / 10

@@ -63,6 +63,7 @@ NAMES = {
 _IMSI, _CAUSE, _APN, _EBI, _MEI, _QOS, _ULI, _F_TEID, _BEARER, _GUTI = 1, 2, 71, 73, 75, 80, 86, 87, 93, 117
 #: The interface types of an F-TEID at the eNB and at the gateway.
 _S1U = (0, 1)
+_PGW_CONTROL = 7
 #: The sizes of the CGI, SAI and RAI, which come before the TAI and the ECGI in a User Location.
 _OLDER_LOCATIONS = (7, 7, 7)
 
@@ -107,6 +108,8 @@ def decode_gtpv2(pdu: bytes, event: Signalling, is_cut: bool = False) -> Exchang
                 event.erabs += (_bearer(value),)
             elif kind == _EBI:
                 linked += (Erab(value[0] & 15),)
+            elif kind == _F_TEID and value[0] & 0x3F == _PGW_CONTROL and event.message.endswith("Response"):
+                exchange.tunnel = exchange.tunnel or _tunnel(value)  # on S5 it is the sender's own
             elif not instance:
                 _read(kind, value, event, exchange)
         # A new bearer has no identity yet, so the one that it is linked to stands for it.

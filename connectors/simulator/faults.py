@@ -10,7 +10,7 @@ from connectors.simulator.areas import RADIUS, Area, AreaPlacer, area_of
 from connectors.simulator.network import SPACING, Cell, Network, coordinates, place
 from connectors.simulator.population import HOME_PLMNS, Stretch, Subscriber
 from connectors.simulator.radio import Radio, level_of
-from connectors.simulator.scenario import AREA_FAULTS, RELATION_FAULTS, SECOND, Fault, FaultKind
+from connectors.simulator.scenario import AREA_FAULTS, CORE_FAULTS, RELATION_FAULTS, SECOND, Fault, FaultKind
 from pipeline.errors import UsageError
 
 _AREAS = (FaultKind.COVERAGE_HOLE, *AREA_FAULTS)
@@ -71,6 +71,8 @@ class Placer:
         raise UsageError(f"the simulated network has no cell '{name}'; --describe DIR lists its cells")
 
     def _place(self, fault: Fault) -> Fault:
+        if fault.kind in CORE_FAULTS:
+            return fault
         if fault.kind == FaultKind.REJECTED_ROAMING:
             partners = list(HOME_PLMNS)[1:]
             if fault.plmn not in ("", *partners):
@@ -186,6 +188,8 @@ class Conditions:
         self.sleeping = {fault.cell for fault in active[FaultKind.SLEEPING_CELL]}
         self.broken = {(fault.cell, fault.target) for fault in active[FaultKind.BROKEN_NEIGHBOUR]}
         self.rejected = {fault.plmn for fault in active[FaultKind.REJECTED_ROAMING]}
+        self.hss_is_down = bool(active[FaultKind.HSS_OUTAGE])
+        self.gateway_is_full = bool(active[FaultKind.FULL_GATEWAY])
         self.relations = {(f.cell, f.target): kind for kind in RELATION_FAULTS for f in active[kind]}
         self.areas = {kind: [area_of(fault) for fault in active[kind]] for kind in _AREAS}
         self.has_areas = any(self.areas.values())

@@ -11,6 +11,7 @@ MME_GROUP = 32769
 EARFCN = 1300
 S1AP_PORT = 36412
 X2AP_PORT = 36422
+_RNC_ID = 101
 
 #: Between neighbouring sites of the hexagonal grid, and between its rows.
 SPACING = 900.0
@@ -72,6 +73,11 @@ class Site:
     x2_links: dict["Site", str] = field(default_factory=dict)
     ue_ids: IdPool = field(default_factory=lambda: IdPool(rest=16))
     x2_ids: IdPool = field(default_factory=lambda: IdPool(rest=16))
+
+    @property
+    def umts_cell(self) -> str:
+        """The one on the same mast."""
+        return f"{PLMN}-{_RNC_ID << 16 | self.enb_id}"
 
 
 @dataclass(eq=False, slots=True)

@@ -90,6 +90,10 @@ class Subscriber:
     log: tuple[int, int, int] | None = None
     failure_report: Report | None = None
 
+    @property
+    def number(self) -> int:
+        return int(self.imsi[-8:])
+
     def position(self, elapsed_us: float) -> tuple[float, float]:
         along = abs((self.phase + self.pace * elapsed_us) % 2 - 1)
         return self.x + self.east * along, self.y + self.north * along

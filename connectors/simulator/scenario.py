@@ -14,7 +14,7 @@ MAX_SUBSCRIBERS = 2_000_000
 MAX_MMES = 16
 MAX_SECONDS = 10 * 365 * 86400
 
-SYSTEMS = ("core", "user-plane", "load", "small-cells", "umts")
+SYSTEMS = ("core", "user-plane", "load", "small-cells", "voice", "umts")
 
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -34,6 +34,8 @@ class FaultKind(StrEnum):
     LATE_HANDOVER = "late-handover"
     WRONG_CELL_HANDOVER = "wrong-cell-handover"
     PING_PONG = "ping-pong"
+    HSS_OUTAGE = "hss-outage"
+    FULL_GATEWAY = "full-gateway"
 
 
 #: The faults that need the radio side: those of an area, and those of a relation between two cells.
@@ -51,6 +53,7 @@ RELATION_FAULTS = (
     FaultKind.PING_PONG,
 )
 RADIO_FAULTS = (*AREA_FAULTS, *RELATION_FAULTS)
+CORE_FAULTS = (FaultKind.HSS_OUTAGE, FaultKind.FULL_GATEWAY)
 
 #: The report intervals of TS 36.331 that the simulator offers.
 REPORT_INTERVALS_MS = (640, 1024, 2048, 5120, 10240)
@@ -64,6 +67,7 @@ PLACES: dict[FaultKind, tuple[str, ...]] = {
     FaultKind.SLEEPING_CELL: ("cell",),
     **dict.fromkeys(AREA_FAULTS, ("cell", "latitude", "longitude", "radius")),
     **dict.fromkeys(RELATION_FAULTS, ("cell", "target")),
+    **dict.fromkeys(CORE_FAULTS, ()),
 }
 
 
@@ -149,6 +153,8 @@ class Scenario:
         for fault in self.faults:
             if fault.kind in RADIO_FAULTS and not self.radio:
                 raise UsageError(f"{fault.kind} is a fault of the radio side: add --radio")
+            if fault.kind in CORE_FAULTS and "core" not in self.systems:
+                raise UsageError(f"{fault.kind} is a fault of the core network: add --with core")
             if self.duration is not None and fault.start >= self.duration:
                 raise UsageError(f"{fault.kind} starts at {fault.start:g} s, when the run has ended")
 

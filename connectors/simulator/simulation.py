@@ -6,6 +6,7 @@ from heapq import heappop, heapreplace
 from connectors.simulator.faults import Conditions
 from connectors.simulator.flows import interfaces, life, mdt
 from connectors.simulator.scenario import SECOND, Scenario
+from connectors.simulator.systems import load, umts
 from connectors.simulator.world import Record, World
 from pipeline.events import Event, Heartbeat
 
@@ -40,6 +41,9 @@ class Simulation:
         flows = [*interfaces.set_up_all(world), *(life.live(world, who) for who in world.subscribers)]
         if self.scenario.radio:
             flows.append(mdt.drive(world))
+        for system, begin in (("load", load.report), ("umts", umts.serve)):
+            if system in self.scenario.systems:
+                flows += [begin(world, site) for site in world.network.sites]
         queue = [(world.start, number, flow) for number, flow in enumerate(flows)]
         del flows
         beat = world.start

@@ -33,20 +33,29 @@ class Truth:
         self.radio_attempts: Counter[tuple[str, str, str]] = Counter()
         #: Handovers that went wrong, of all UEs, by kind, source and target.
         self.mobility: Counter[tuple[str, str, str]] = Counter()
+        #: Requests to the core network, by procedure, outcome and cause.
+        self.exchanges: Counter[tuple[str, str, str]] = Counter()
+        #: On S1-U, by cell and direction.
+        self.ip_bytes: Counter[tuple[str, str]] = Counter()
+        #: UMTS sessions, by flow and the last step reached.
+        self.sessions: Counter[tuple[str, str]] = Counter()
         #: Messages and measurements.
         self.messages = 0
 
     def document(self) -> dict[str, Any]:
-        radio = {
+        optional = {
             "radio_attempts": _listed(self.radio_attempts, ("procedure", "cell", "outcome")),
             "mobility": _listed(self.mobility, ("kind", "source_cell", "target_cell")),
+            "exchanges": _listed(self.exchanges, ("procedure", "outcome", "cause")),
+            "ip_bytes": _listed(self.ip_bytes, ("cell", "direction")),
+            "sessions": _listed(self.sessions, ("flow", "step")),
         }
         return {
             **self._header,
             "messages": self.messages,
             "faults": [self._describe(fault) for fault in self.faults],
             "attempts": _listed(self.attempts, _KEY_NAMES),
-            **{name: rows for name, rows in radio.items() if rows},
+            **{name: rows for name, rows in optional.items() if rows},
         }
 
     def _describe(self, fault: Fault) -> dict[str, Any]:

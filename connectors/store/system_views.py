@@ -89,11 +89,11 @@ def cell_load(where: str = "1") -> str:
 
 
 def funnel_steps(source: str) -> str:
-    """Gives each row of FUNNELS, as `t`, once for every `place` and `step` of its flow."""
+    """Gives each row of FUNNELS, as `t`, once for every `place` and `stage` of its flow."""
     flows = ", ".join(f"flow = '{flow}', [{listed(steps)}]" for flow, steps in FLOWS.items())
     return (
         f"(SELECT *, multiIf({flows}, []) AS steps FROM {source}) AS t "
-        "ARRAY JOIN steps AS step, arrayEnumerate(steps) AS place"
+        "ARRAY JOIN steps AS stage, arrayEnumerate(steps) AS place"
     )
 
 
@@ -104,9 +104,9 @@ STOPPED = "sumIf(sessions, t.position = place AND place < length(steps))"
 
 def _funnels() -> str:
     return (
-        f"SELECT minute, cell, imsi_group, flow, place AS position, step, {REACHED} AS reached, "
+        f"SELECT minute, cell, imsi_group, flow, place AS position, stage AS step, {REACHED} AS reached, "
         f"{STOPPED} AS stopped FROM {funnel_steps(tables.FUNNELS.name)} "
-        "GROUP BY minute, cell, imsi_group, flow, place, step"
+        "GROUP BY minute, cell, imsi_group, flow, place, stage"
     )
 
 

@@ -27,8 +27,8 @@ class Tunnel(msgspec.Struct, array_like=True, gc=False):
     highest: int = 0
 
 
-#: The time, the tunnel, the number in it, and the id of the outer IP packet.
-Sighting = tuple[int, int, int, int]
+#: The time, the tunnel, the number in it, the id of the outer IP packet, and the tunnel that was first.
+Sighting = tuple[int, int, int, int, int]
 SavedHops = tuple[
     tuple[dict[int, Tunnel], dict[int, Tunnel]], tuple[dict[int, Sighting], dict[int, Sighting]]
 ]
@@ -47,19 +47,22 @@ class Hops:
         tunnel = self._tunnels.get(key) or Tunnel(summary.tunnel)
         self._tunnels.put(key, tunnel)
         seen = self.sightings.get(packet.fingerprint)
+        origin = key
         if seen is not None and 0 <= ts_us - seen[0] <= WINDOW_US:
-            seen_us, upstream, number, seen_id = seen
-            if upstream != key:
-                # A repeat of a packet that has passed both places looks as if it went backwards.
-                before = self._tunnels.get(upstream)
-                if before is not None and before.upstream != key:
-                    _match(tunnel, upstream, before.name, number, ts_us - seen_us, summary)
-            elif seen_id == outer_id and (outer_id or packet.is_numbered) and ts_us - seen_us < _SAME_LINK_US:
-                if tunnel.upstream in (0, key):
+            seen_us, upstream, number, seen_id, origin = seen
+            if upstream == key:
+                is_same = seen_id == outer_id and bool(outer_id or packet.is_numbered)
+                is_copy = is_same and ts_us - seen_us < _SAME_LINK_US
+                if is_copy and tunnel.upstream in (0, key):
                     _match(tunnel, key, tunnel.name, number, ts_us - seen_us, summary)
-                return False
+                return not is_copy
+            before = self._tunnels.get(upstream)
+            # Packets that are equal cannot be told apart, so only the first of them is followed.
+            if origin == key or before is None or before.upstream == key:
+                return True
+            _match(tunnel, upstream, before.name, number, ts_us - seen_us, summary)
         tunnel.packets += 1
-        self.sightings.put(packet.fingerprint, (ts_us, key, tunnel.packets, outer_id))
+        self.sightings.put(packet.fingerprint, (ts_us, key, tunnel.packets, outer_id, origin))
         return True
 
 

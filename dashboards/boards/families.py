@@ -22,7 +22,7 @@ def _delays(family: str) -> list[Delay]:
     return [delay for delay in DELAYS if delay.procedure in _procedures(family)]
 
 
-def _dashboard(family: str, title: str, help: str, default: str, *own: Panel) -> Dashboard:
+def family_dashboard(family: str, title: str, help: str, default: str, *own: Panel) -> Dashboard:
     kpis, delays = _kpis(family), _delays(family)
     variables: list[Variable] = [terms.CELL, terms.GROUP, terms.kpi_variable(kpis, default)]
     panels = [
@@ -42,7 +42,7 @@ def _causes(width: int) -> Panel:
     return failure_panels.causes_over_time(OF_CHOSEN_KPI, "Causes behind the chosen KPI", width)
 
 
-ACCESSIBILITY = _dashboard(
+ACCESSIBILITY = family_dashboard(
     "accessibility",
     "Accessibility",
     "Can subscribers attach, be reached and get their bearers, and how long does it take?",
@@ -52,7 +52,7 @@ ACCESSIBILITY = _dashboard(
     kpi_panels.by_qci(terms.BY_NAME["erab_setup_success"], width=8),
 )
 
-RETAINABILITY = _dashboard(
+RETAINABILITY = family_dashboard(
     "retainability",
     "Retainability",
     "Do calls and bearers last until they are no longer needed?",
@@ -62,12 +62,21 @@ RETAINABILITY = _dashboard(
     kpi_panels.by_qci(terms.BY_NAME["erab_drop"], width=8),
 )
 
-MOBILITY = _dashboard(
+MOBILITY = family_dashboard(
     "mobility",
     "Mobility",
     "Do handovers succeed, and between which cells do they not?",
     "x2_ho_out_execution_success",
     ranking.worst_pairs(),
+    ranking.worst_cells(),
+    _causes(24),
+)
+
+VOICE = family_dashboard(
+    "voice",
+    "Voice and emergency",
+    "Do CS fallback, SRVCC and emergency calls work? VoLTE bearers are QCI 1 on the other dashboards.",
+    "cs_fallback_success",
     ranking.worst_cells(),
     _causes(24),
 )

@@ -26,6 +26,7 @@ _UNITS: dict[Unit, tuple[str, int | None]] = {
     "s": ("s", 0),
     "h": ("suffix: h", 1),
     "/h": ("suffix: /h", 2),
+    "kbit/s": ("Kbits", 0),
     "dBm": ("suffix: dBm", 1),
     "dB": ("suffix: dB", 1),
 }

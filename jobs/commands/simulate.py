@@ -134,6 +134,8 @@ def simulate(
     radio_format = None if output_format in (None, OutputFormat.events, OutputFormat.pcap) else output_format
     if radio_format and not (radio and output):
         raise UsageError(f"--format {radio_format} needs --radio, and a folder as --output")
+    if scenario.systems and (pcap or radio_format):
+        raise UsageError("--with writes events: a simulated capture or trace holds S1, X2 and RRC only")
     if pcap and output is None and sys.stdout.isatty():
         raise UsageError("a capture is not for the terminal: give --output FILE, or a pipe")
     if truth is not None and scenario.duration is None:
@@ -170,9 +172,9 @@ def simulate(
 
 
 def _fault_line(fault: Fault) -> str:
-    place = ", ".join(f"{name} {getattr(fault, name)}" for name in PLACES[fault.kind])
+    place = "".join(f"{name} {getattr(fault, name)}, " for name in PLACES[fault.kind])
     length = "to the end" if fault.duration is None else f"for {fault.duration:g} s"
-    return f"Fault {fault.kind}: {place}, from {fault.start:g} s {length}."
+    return f"Fault {fault.kind}: {place}from {fault.start:g} s {length}."
 
 
 def _write(simulation: Simulation, encode: Callable[[list[Event]], bytes], stream: BinaryIO) -> None:

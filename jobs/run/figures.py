@@ -35,6 +35,10 @@ class Figures:
     worst_cells: list[tuple[Any, ...]]
     #: Failures, procedure, cause and its text.
     causes: list[tuple[Any, ...]]
+    #: Of calls that were never set up: how many, the root cause and its evidence.
+    origins: list[tuple[Any, ...]]
+    #: Direction, QCI, packets and bytes on S1-U.
+    traffic: list[tuple[Any, ...]]
 
 
 def gather(store: Store, loads: Iterable[Load]) -> Figures:
@@ -62,6 +66,16 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
         tables.CAUSES_DAILY,
         f"GROUP BY procedure, cause ORDER BY total DESC, procedure, cause LIMIT {_ROWS}",
     )
+    origins = select(
+        "count() AS total, root_cause, evidence",
+        tables.CALLS,
+        f"AND origin_cause != '' GROUP BY ALL ORDER BY total DESC, root_cause, evidence LIMIT {_ROWS}",
+    )
+    traffic = select(
+        "direction, qci, sum(packets), sum(ip_bytes)",
+        tables.BEARERS,
+        "AND interface = 's1u' GROUP BY direction, qci ORDER BY direction, qci",
+    )
     return Figures(
         quality=dict(store.query(select("name, sum(count)", tables.QUALITY, "GROUP BY name"))),
         samples=store.query(
@@ -78,6 +92,8 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
         delays={(procedure, column): (count, *levels) for procedure, column, count, levels in delays},
         worst_cells=_worst_cells(store, ours),
         causes=store.query(causes),
+        origins=store.query(origins),
+        traffic=store.query(traffic),
     )
 
 

@@ -28,7 +28,9 @@ def summarise(store: Store, outcome: Outcome, width: int = 80) -> str:
         _kpis(figures, width),
         _delays(figures, width),
         _samples(figures, width),
+        _traffic(figures, width),
         _worst_cells(figures, width),
+        _origins(figures, width),
         _causes(figures, width),
     ]
     return "\n\n".join("\n".join(section) for section in sections if section)
@@ -116,8 +118,28 @@ def _kpis(figures: Figures, width: int) -> list[str]:
             attempts = _duration(denominator) if kpi.unit == "/h" else attempts
         row = (f"  {kpi.name}", value, f"{failed:,}", attempts, f"{unknown:,}")
         families.setdefault(kpi.family, []).append(row)
-    rows = [row for name, kpis in families.items() for row in ((name.capitalize(), "", "", "", ""), *kpis)]
+    rows = [row for name, kpis in families.items() for row in ((_heading(name), "", "", "", ""), *kpis)]
     return table(("KPI", "Value", "Failed", "Attempts", "Unknown"), rows, "<>>>>", 0, width) if rows else []
+
+
+def _heading(family: str) -> str:
+    return "UMTS" if family == "umts" else family.replace("_", " ").capitalize()
+
+
+def _traffic(figures: Figures, width: int) -> list[str]:
+    rows = [
+        (direction, "-" if qci is None else str(qci), f"{packets:,}", f"{size:,}")
+        for direction, qci, packets, size in figures.traffic
+    ]
+    return table(("S1-U traffic", "QCI", "Packets", "IP bytes"), rows, "<>>>", 0, width) if rows else []
+
+
+def _origins(figures: Figures, width: int) -> list[str]:
+    lines = ["Where setups failed"] if figures.origins else []
+    for total, root_cause, evidence in figures.origins:
+        text = f"{_counted(total, 'call')}, {root_cause}: {evidence}"
+        lines += textwrap.wrap(text, width, initial_indent="  ", subsequent_indent="    ")
+    return lines
 
 
 def _delays(figures: Figures, width: int) -> list[str]:

@@ -33,6 +33,7 @@ def _reported(pool: Pool, dialogue: Dialogue | None, event: Signalling) -> None:
 
 
 def _load(pool: Pool, event: Load) -> None:
+    pool.source.last_message = pool.now
     _count(pool, event.cells)
 
 

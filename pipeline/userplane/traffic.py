@@ -64,6 +64,7 @@ class _Counts:
 
 
 def _traffic(pool: Pool, event: Traffic) -> None:
+    pool.source.last_message = max(pool.source.last_message, min(event.last_us, pool.now))
     plane = tunnels.user_plane_of(pool)
     handover = forwarding.take(plane, event)
     bearer = None if handover else tunnels.bearer_of(pool, event.tunnel, event.first_us, event.last_us)

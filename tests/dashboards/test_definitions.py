@@ -57,6 +57,7 @@ def test_a_panel_says_which_filters_it_ignores():
     assert notes == {
         "cell/network": "not filtered by cell",
         "cell/inventory": "not filtered by time or IMSI group",
+        "core/peers": "not filtered by cell",
         "groups/handsets": "not filtered by cell or IMSI group",
         "health/quiet_cells": "not filtered by time",
         "health/rejects": "not filtered by time",

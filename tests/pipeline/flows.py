@@ -23,6 +23,11 @@ HANDED_OVER = "radioNetwork:successful-handover"
 JOB = "001-01-00A1B2"
 
 
+#: How many of the last fields of each list are increments.
+SUMMED = {"counters": 2, "handset_counters": 2, "causes": 1, "quality": 1, "csg_counters": 2}
+SUMMED |= {"funnel_counters": 1, "bearer_counters": 6, "measure_counters": 2, "load_counters": 3}
+
+
 def guti(m_tmsi):
     return f"{GUMMEI}-{m_tmsi}"
 
@@ -254,9 +259,17 @@ class Rows:
     def canonical(self):
         """Rows as multisets and increments as sums: what a store would hold."""
         tables = {}
-        for name in ("messages", "procedures", "calls", "samples", "trace_legs", "mobility_events"):
+        for name in (
+            "messages",
+            "procedures",
+            "calls",
+            "samples",
+            "trace_legs",
+            "mobility_events",
+            "forwardings",
+        ):
             tables[name] = Counter(map(msgspec.json.encode, getattr(self.results, name)))
-        for name, values in (("counters", 2), ("handset_counters", 2), ("causes", 1), ("quality", 1)):
+        for name, values in SUMMED.items():
             sums = tables[name] = Counter()
             for row in map(msgspec.structs.astuple, getattr(self.results, name)):
                 if "heartbeats" not in row:

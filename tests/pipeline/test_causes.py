@@ -13,7 +13,19 @@ def test_every_s1ap_and_x2ap_cause_has_a_text_and_none_is_misspelt():
     from pycrate_asn1dir import S1AP, X2AP
 
     s1ap, x2ap = asn1_causes(S1AP.S1AP_IEs), asn1_causes(X2AP.X2AP_IEs)
-    others = ("emm:", "esm:", "sctp:", "timer:", "rrc:")
+    others = (
+        "emm:",
+        "esm:",
+        "sctp:",
+        "timer:",
+        "rrc:",
+        "gtpv2:",
+        "diameter:",
+        "gmm:",
+        "sm:",
+        "tcp:",
+        "handover:",
+    )
     ours = {cause for cause in causes._TEXTS if not cause.startswith(others)}
     assert ours == s1ap | x2ap | {"nas:authentication-reject"}
     assert {cause for cause in RELEASE_CAUSES if not cause.startswith("sctp:")} == s1ap
@@ -39,7 +51,8 @@ def test_every_nas_cause_that_pycrate_knows_has_a_text():
         ("sctp:abort", "SCTP association aborted"),
         ("emm:77", "EMM cause 77"),
         ("radioNetwork:60", "Radio network cause 60"),
-        ("gtpv2:73", "GTPv2 cause 73"),
+        ("gtpv2:73", "No resources available"),
+        ("gtpv2:250", "GTPv2 cause 250"),
         ("rrc:wait-time-expired", "Wait time expired"),
     ],
 )

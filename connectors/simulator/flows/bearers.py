@@ -9,6 +9,7 @@ from connectors.simulator.flows.connection import (
     SILENCE,
     Connection,
 )
+from connectors.simulator.systems import core
 from connectors.simulator.world import Flow
 from pipeline.events import Erab, Nas
 from pipeline.records import FAILURE, SUCCESS, TIMEOUT
@@ -25,7 +26,8 @@ def connect_ims(connection: Connection) -> Flow[None]:
     yield world.delay(300)
     connection.nas_up(Nas("PDNConnectivityRequest", kind="initial", pti=2, apn="ims"))
     yield world.delay(2 * CORE_MS)
-    if world.mishap(0.004):
+    refused = yield from core.ask(world, connection.subscriber, "create_session", IMS, apn="ims")
+    if refused or world.mishap(0.004):
         connection.nas_down(Nas("PDNConnectivityReject", cause="esm:26", pti=2))
         connection.count("pdn_connectivity", FAILURE, "esm:26")
         return
@@ -38,7 +40,17 @@ def connect_ims(connection: Connection) -> Flow[None]:
 
 
 def start_voice(connection: Connection) -> Flow[bool]:
-    yield connection.world.delay(250)  # the SIP offer and answer
+    world, subscriber = connection.world, connection.subscriber
+    yield world.delay(250)  # the SIP offer and answer
+    if "core" not in world.scenario.systems:
+        return (yield from _activate_voice(connection))
+    sequence = core.request(world, subscriber, "create_bearer", Erab(IMS.id, VOICE.qci))
+    is_up = yield from _activate_voice(connection)
+    core.answer(world, subscriber, "create_bearer", sequence, "" if is_up else "gtpv2:73")
+    return is_up
+
+
+def _activate_voice(connection: Connection) -> Flow[bool]:
     request = Nas("ActivateDedicatedEPSBearerContextRequest", ebi=VOICE.id, qci=VOICE.qci)
     if not (yield from _set_up(connection, VOICE, "dedicated_bearer", request)):
         return False

@@ -7,9 +7,10 @@ from connectors.simulator.flows.uu import Uu
 from connectors.simulator.network import Cell
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
+from connectors.simulator.systems import core, small_cells, tunnels
 from connectors.simulator.wire.nas import is_ciphered
 from connectors.simulator.world import Flow, World
-from pipeline.events import CIPHERED, Erab, Nas, Trace
+from pipeline.events import CIPHERED, Erab, Nas, Signalling, Trace
 from pipeline.records import FAILURE, SUCCESS
 
 NORMAL = "nas:normal-release"
@@ -23,6 +24,11 @@ EXPIRED = "timer:expired"
 _HEARD_RELEASES = frozenset(
     {NORMAL, INACTIVE, NO_RESOURCES, "nas:detach", "nas:unspecified", "nas:authentication-failure"}
     | {"transport:transport-resource-unavailable", "misc:hardware-failure"}
+)
+
+_NAMING_TUNNELS = frozenset(
+    {"InitialContextSetupRequest", "InitialContextSetupResponse", "E-RABSetupRequest", "E-RABSetupResponse"}
+    | {"HandoverRequest", "HandoverRequestAcknowledge", "PathSwitchRequest"}
 )
 
 #: Longer than the 30 s after which an unanswered request counts as a timeout.
@@ -76,8 +82,24 @@ class Connection:
 
     def claim(self) -> None:
         """The latest S1AP message is this UE's."""
+        event, systems = self.world.events[-1], self.world.scenario.systems
+        if systems and isinstance(event, Signalling):
+            if event.message in _NAMING_TUNNELS and not systems.isdisjoint(("core", "user-plane")):
+                event.erabs = self.with_tunnels(event.erabs, uplink=event.direction == "downlink")
+            if "small-cells" in systems:
+                fields = small_cells.fields_of(event.message, self.cell, self.subscriber, self.mme_ue_id)
+                for name, value in fields.items():
+                    setattr(event, name, value)
         if self.uu:
             self.uu.claim()
+
+    def with_tunnels(self, erabs: tuple[Erab, ...], uplink: bool) -> tuple[Erab, ...]:
+        def tunnel(erab: Erab) -> str:
+            if uplink:
+                return tunnels.uplink_tunnel(self.subscriber, erab)
+            return tunnels.downlink_tunnel(self.cell.site, self.enb_ue_id, erab)
+
+        return tuple([Erab(erab.id, erab.qci, tunnel=tunnel(erab)) for erab in erabs])
 
     def record(self) -> None:
         """The latest X2AP message belongs in this eNB's trace."""
@@ -220,6 +242,9 @@ def set_up_context(
     for procedure in ("initial_context_setup", *["erab_initial_setup"] * len(erabs), *waiting):
         connection.count(procedure)
     connection.announce_trace()
+    if "core" in connection.world.scenario.systems:
+        downlinks = connection.with_tunnels(erabs, uplink=False)
+        yield from core.ask(connection.world, connection.subscriber, "modify_bearer", *downlinks)
     return True
 
 
@@ -241,4 +266,5 @@ def end_context(connection: Connection, cause: str, outcome: str) -> Flow[None]:
     connection.up("UEContextReleaseRequest", cause=cause)
     connection.count("context_release", outcome, cause)
     connection.subscriber.last_cell = connection.shown
+    yield from core.ask(connection.world, connection.subscriber, "release_access_bearers")
     yield from release(connection, cause)

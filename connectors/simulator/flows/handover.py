@@ -14,8 +14,9 @@ from connectors.simulator.flows.connection import (
     release,
 )
 from connectors.simulator.flows.uu import Uu, new_c_rnti
-from connectors.simulator.network import PLMN, Cell, Site
+from connectors.simulator.network import Cell, Site
 from connectors.simulator.scenario import SECOND
+from connectors.simulator.systems import traffic
 from connectors.simulator.wire.containers import source_to_target
 from connectors.simulator.world import Flow
 from pipeline.records import CANCELLED, FAILURE, SUCCESS
@@ -31,7 +32,6 @@ _CANCELLED = "radioNetwork:handover-cancelled"
 _PREPARATION_TIMER, _OVERALL_TIMER = SECOND, 5 * SECOND
 #: The share of UEs that a wrong neighbour entry sends to a cell that does not expect them.
 _BROKEN_LOSSES = 0.8
-_RNC_ID = 101
 
 
 def hand_over(connection: Connection, target: Cell) -> Flow[bool]:
@@ -134,7 +134,7 @@ def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]
         send("HandoverPreparationFailure", new, old, enb_ue_id=x2_id, cause=_TARGET_FULL)
         count("preparation", FAILURE, _TARGET_FULL)
         return True
-    send("HandoverRequestAcknowledge", new, old, enb_ue_id=x2_id, erabs=ids_only(connection.erabs))
+    send("HandoverRequestAcknowledge", new, old, enb_ue_id=x2_id, erabs=traffic.admitted(connection, new))
     count("preparation", SUCCESS, "")
     _command(connection, landing)
     yield world.delay(5)
@@ -157,6 +157,7 @@ def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]
         new.ue_ids.release(arrived.enb_ue_id)
         return False
     yield world.delay(4)
+    traffic.forward(connection, new)
     send("UEContextRelease", new, old, enb_ue_id=x2_id)
     count("execution", SUCCESS, "")
     old.ue_ids.release(connection.enb_ue_id)
@@ -189,7 +190,9 @@ def _switch_path(arrived: Connection, left: Connection) -> Flow[bool]:
     return True
 
 
-def _require(connection: Connection, handover_type: str, target: str) -> dict[str, str | int]:
+def _require(
+    connection: Connection, handover_type: str, target: str, srvcc: bool = False
+) -> dict[str, str | int]:
     """Sends Handover Required, and returns the fields that the MME passes on."""
     source = connection.cell.id
     container = source_to_target(handover_type, source, target, connection.mme_ue_id)
@@ -200,7 +203,7 @@ def _require(connection: Connection, handover_type: str, target: str) -> dict[st
         "target_cell": target,
         "container": crc32(container) or 1,
     }
-    connection.up("HandoverRequired", **fields)
+    connection.up("HandoverRequired", srvcc=srvcc, **fields)
     return fields
 
 
@@ -267,16 +270,19 @@ def leave_for_umts(connection: Connection) -> Flow[bool]:
     """The UMTS cell is on the same mast. Its side of the handover is on Iu, and so not seen."""
     world = connection.world
     connection.shown = connection.cell.id
-    _require(connection, "ltetoutran", f"{PLMN}-{_RNC_ID << 16 | connection.cell.site.enb_id}")
+    srvcc = "voice" in world.scenario.systems and any(erab.qci == 1 for erab in connection.erabs)
+    _require(connection, "ltetoutran", connection.cell.site.umts_cell, srvcc)
     yield world.delay(180)
     if world.mishap(0.015):
         connection.down("HandoverPreparationFailure", cause=_TARGET_FAILED)
-        connection.count("s1_ho_out_preparation", FAILURE, _TARGET_FAILED)
+        connection.fail(("s1_ho_out_preparation", *["srvcc"] * srvcc), _TARGET_FAILED)
         return True
     connection.down("HandoverCommand", handover_type="ltetoutran")
     connection.count("s1_ho_out_preparation")
     yield world.delay(500)
     connection.count("s1_ho_out_execution")
+    if srvcc:
+        connection.count("srvcc")
     connection.subscriber.away = True
     yield from release(connection, _HANDED_OVER)
     return False

@@ -13,6 +13,7 @@ from connectors.simulator.flows import (
 from connectors.simulator.flows.connection import INACTIVE, RADIO_FAILURE, UE_LOST, Connection, end_context
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
+from connectors.simulator.systems import traffic, voice
 from connectors.simulator.world import Flow, World
 from pipeline.records import FAILURE, SUCCESS
 
@@ -114,6 +115,8 @@ def _use(connection: Connection) -> Flow[bool]:
         yield from mdt.fetch_reports(connection.uu)
     if subscriber.handset.volte and not subscriber.has_ims:
         yield from bearers.connect_ims(connection)
+    if not (yield from voice.call(connection)):
+        return False
     if world.random() < _MODIFIED:
         yield from bearers.modify_context(connection)
     if subscriber.has_ims and world.random() < _VOICE and (yield from bearers.start_voice(connection)):
@@ -141,6 +144,8 @@ def _stay(connection: Connection, active: int, then: int) -> Flow[bool]:
         yield wait
         signals = world.signals(subscriber)
         best, rsrp = signals[0]
+        if wait >= SECOND:
+            traffic.use(connection, rsrp)
         if connection.uu:
             mdt.measure(connection.uu, signals)
         if world.fades(rsrp, wait / (20 * SECOND)):

@@ -11,6 +11,7 @@ from connectors.simulator.flows.connection import (
     set_up_context,
 )
 from connectors.simulator.network import PLMN
+from connectors.simulator.systems import core
 from connectors.simulator.world import Flow
 from pipeline.events import Nas
 from pipeline.records import FAILURE
@@ -62,8 +63,11 @@ def attach(connection: Connection) -> Flow[bool]:
     yield connection.radio_delay()
     connection.nas_up(Nas("ESMInformationResponse", pti=1, apn="internet"))
     yield world.delay(3 * CORE_MS)  # update location, then create session
-    if world.mishap(0.004):
-        cause = world.one_of("esm:26", "esm:27", "esm:33")
+    if not (yield from security.ask_hss(connection, "update_location", waiting)):
+        return False
+    refused = yield from core.ask(world, subscriber, "create_session", INTERNET, apn="internet")
+    if refused or world.mishap(0.004):
+        cause = "esm:26" if refused else world.one_of("esm:26", "esm:27", "esm:33")
         connection.nas_down(Nas("AttachReject", cause="emm:19"), Nas("PDNConnectivityReject", cause, pti=1))
         connection.count("attach", FAILURE, "emm:19")
         connection.count("pdn_connectivity", FAILURE, cause)
@@ -92,13 +96,16 @@ def attach(connection: Connection) -> Flow[bool]:
 def update_when_idle(connection: Connection) -> Flow[None]:
     world, subscriber = connection.world, connection.subscriber
     periodic = subscriber.tac == connection.cell.site.tac and not subscriber.away
-    if subscriber.away:
+    returns = subscriber.away
+    if returns:
         subscriber.guti = f"{_MAPPED_GUMMEI}-{world.new_tmsi()}"
         subscriber.identified = subscriber.away = False
     request = Nas(
         "TrackingAreaUpdateRequest", kind="periodic" if periodic else "normal", guti=subscriber.guti
     )
     yield from connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi if periodic else "")
+    if returns:
+        yield from core.ask(world, subscriber, "context_transfer")
     if not (yield from admit(connection, "TrackingAreaUpdateReject", ("tau",), 0.004, ("emm:9", "emm:10"))):
         return
     if not subscriber.identified and not (yield from security.secure(connection, ("tau",))):
@@ -135,6 +142,7 @@ def detach(connection: Connection) -> Flow[None]:
     request = Nas("DetachRequest", kind="eps", switch_off=switch_off, guti=subscriber.guti)
     yield from connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi)
     yield world.delay(CORE_MS)
+    yield from core.ask(world, subscriber, "delete_session", INTERNET)
     if not switch_off:
         connection.nas_down(Nas("DetachAccept"))
     connection.count("s1_connection")

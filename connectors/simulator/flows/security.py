@@ -1,13 +1,15 @@
 """The common EMM procedures: identity, authentication, security mode and GUTI (TS 24.301, 5.4)."""
 
-from connectors.simulator.flows.connection import CORE_MS, MME_MS, Connection, release
+from connectors.simulator.flows.connection import CORE_MS, MME_MS, NORMAL, Connection, release
 from connectors.simulator.population import Subscriber
+from connectors.simulator.systems import core
 from connectors.simulator.world import Flow, World
 from pipeline.events import Nas
 from pipeline.records import FAILURE
 
 #: A USIM takes its time.
 _USIM_MS = 140
+_REJECTS = {"attach": "AttachReject", "tau": "TrackingAreaUpdateReject", "service_request": "ServiceReject"}
 
 
 def identify(connection: Connection) -> Flow[None]:
@@ -17,9 +19,22 @@ def identify(connection: Connection) -> Flow[None]:
     yield connection.world.delay(MME_MS)
 
 
+def ask_hss(connection: Connection, procedure: str, waiting: tuple[str, ...]) -> Flow[bool]:
+    """Whatever goes wrong there, the UE hears of a network failure."""
+    if not (yield from core.ask(connection.world, connection.subscriber, procedure)):
+        return True
+    connection.nas_down(Nas(_REJECTS[waiting[0]], cause="emm:17"))
+    connection.fail(waiting, "emm:17")
+    connection.subscriber.deregister()
+    yield from release(connection, NORMAL)
+    return False
+
+
 def secure(connection: Connection, waiting: tuple[str, ...]) -> Flow[bool]:
     """Authentication and security mode. A failure takes the `waiting` procedures and the connection."""
     world, subscriber = connection.world, connection.subscriber
+    if not (yield from ask_hss(connection, "authentication_information", waiting)):
+        return False
     yield world.delay(CORE_MS)
     if world.mishap(0.004):
         connection.nas_down(Nas("AuthenticationRequest"))

@@ -6,6 +6,7 @@ from connectors.simulator.flows.connection import EXPIRED, SILENCE, Connection, 
 from connectors.simulator.network import Cell
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
+from connectors.simulator.systems import core
 from connectors.simulator.world import Flow, World
 from pipeline.events import Nas
 from pipeline.records import SUCCESS, TIMEOUT
@@ -23,6 +24,7 @@ _WAITING = ("service_request",)
 def page(world: World, subscriber: Subscriber) -> Flow[Cell | None]:
     """Returns the cell in which the UE answers."""
     mme = subscriber.mme
+    yield from core.ask(world, subscriber, "downlink_data_notification")
     out_of_reach = world.mishap(0.008)
     for _ in range(_PAGES):
         for site in world.network.tracking_areas[subscriber.tac]:

@@ -38,7 +38,7 @@ export function figure(value, unit) {
   if (unit === "text" || unit === "exact") return String(value);
   if (unit === "%")
     return decimals(value > 0 && value < 100 ? Math.min(Math.max(value, 0.01), 99.99) : value, 2);
-  if (unit === "count" || unit === "s") return decimals(value, 0);
+  if (["count", "s", "kbit/s"].includes(unit)) return decimals(value, 0);
   if (unit === "number") return decimals(value, 0, 2);
   return decimals(value, ["ms", "dBm", "dB"].includes(unit) ? 1 : 2);
 }

@@ -5,7 +5,6 @@ import random
 import re
 import subprocess
 from collections import Counter
-from functools import cache
 
 import msgspec
 import pytest
@@ -15,23 +14,15 @@ from connectors.capture.containers import read_frames
 from connectors.capture.messages import Messages
 from connectors.inputs.format import ReadOptions
 from connectors.protocols.nas_layouts import EMM_LAYOUTS, ESM_LAYOUTS
-from pipeline.events import Event, Measurement
+from pipeline.events import Event, Measurement, Traffic
 from tests import needs
 from tests.connectors.capture.build import Link, Pipe, Section, data, pcap, read
+from tests.connectors.capture.samples import decoded, microseconds, samples, tshark
 from tests.connectors.protocols import oracle
+from tests.pipeline.flows import run
 
 MAC_LTE = "srslte-mac-lte-dlt147-enb.pcap"
 NAS_TYPES = {layout.name: code for (code, _), layout in (EMM_LAYOUTS | ESM_LAYOUTS).items()}
-
-
-@cache
-def samples():
-    return {path.name: path for path in sorted(needs.shared("captures").glob("*.pcap*"))}
-
-
-@cache
-def decoded(name):
-    return read(samples()[name].read_bytes())
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +40,10 @@ def pdus():
         for path in samples().values():
             read(path.read_bytes())
     return found
+
+
+def without_traffic(events):
+    return [event for event in events if not isinstance(event, Traffic)]
 
 
 def assert_valid(events):
@@ -113,27 +108,18 @@ def is_esm(nas):
 
 
 def test_a_capture_that_starts_mid_call_is_read_on_its_own_evidence():
-    names = [nas.message for event in decoded("open5gs-volte-call.pcapng").events for nas in event.nas]
+    names = [
+        nas.message
+        for event in without_traffic(decoded("open5gs-volte-call.pcapng").events)
+        for nas in event.nas
+    ]
     assert names == [f"ActivateDedicatedEPSBearerContext{end}" for end in ["Request"] * 2 + ["Accept"] * 2]
 
 
 def test_a_capture_with_nothing_to_decode_says_what_it_holds():
     result = decoded("cnta-free5gc-ngap.pcapng")
-    assert result.events == []
+    assert without_traffic(result.events) == []
     assert result.reader.skipped()["NGAP (5G) messages"] > 0
-
-
-def tshark(name, shown, *fields):
-    framing = 'uat:user_dlts:"User 0 (DLT=147)","mac-lte-framed","0","","0",""'
-    command = [needs.program("tshark"), "-r", samples()[name], "-o", framing, "-Y", shown, "-T", "fields"]
-    output = subprocess.run(
-        [*command, *(f"-e{field}" for field in fields)], capture_output=True, text=True, check=True
-    )
-    return [line.split("\t") for line in output.stdout.splitlines()]
-
-
-def microseconds(epoch):
-    return int(epoch.replace(".", "")[:-3])
 
 
 @pytest.mark.parametrize(
@@ -190,7 +176,10 @@ def test_rotation_changes_nothing(restore):
             events += read(section.header() + section.interface(frames[0][1]) + packets, reader=reader).events
             if restore:
                 reader = CAPTURE.reader(ReadOptions(), reader.save())
-        assert events == decoded(name).events, name
+        whole = decoded(name).events
+        assert run(events).canonical() == run(whole).canonical(), name
+        # A second of traffic is told in two parts when a file ends within it.
+        assert without_traffic(events) == without_traffic(whole), name
 
 
 def mutated(rng, content, edits):

@@ -96,6 +96,9 @@ class Generator:
             return b"\xff"  # Opaque to X2AP, and no RLF report.
         if "NAS-PDU" in names:
             return rng.choice(NAS_PDUS)
+        if "TransportLayerAddress" in names and rng.random() < 0.8:
+            size = rng.choice((32, 128, 160))
+            return rng.getrandbits(size), size
         if "IMSI" in names:
             return bytes.fromhex(rng.choice(("00010121436587f9", "13210800000010", "000110")))
         if "Masked-IMEISV" in names:

@@ -1,12 +1,13 @@
 """What an event should hold, worked out from pycrate's full decode and from ASN.1 field names."""
 
+from ipaddress import ip_address
 from zlib import crc32
 
 from msgspec.structs import asdict
 from pycrate_asn1dir import RANAP, S1AP, X2AP
 from pycrate_asn1rt.asnobj import ASN1Obj
 
-from pipeline.events import Erab, Mdt, Signalling, Trace, UeIds
+from pipeline.events import CellLoad, Erab, Exchange, Mdt, Signalling, Trace, UeIds
 
 # pycrate logs each unknown IE, and these tests add them on purpose.
 ASN1Obj._SILENT = True
@@ -82,7 +83,49 @@ def erabs(containers):
     for item in (container["value"][1] for container in containers):
         qos = next((value for name, value in item.items() if "qos" in name.lower()), {})
         found.append(Erab(item["e-RAB-ID"], qos.get("qCI"), cause(item["cause"]) if "cause" in item else ""))
+        found[-1].tunnel = tunnel(item.get("transportLayerAddress"), pick(item, "gTP-TEID", "dL-GTP-TEID"))
+        endpoint = item.get("dL-GTP-TunnelEndpoint", {})
+        found[-1].forwarding = tunnel(
+            item.get("dL-transportLayerAddress") or endpoint.get("transportLayerAddress"),
+            item.get("dL-gTP-TEID") or endpoint.get("gTP-TEID"),
+        )
     return tuple(found)
+
+
+def tunnel(address, teid):
+    """TS 36.414 5.3: IPv4, IPv6, or both."""
+    if not address or not teid or (address[1] + 7) // 8 not in (4, 16, 20):
+        return ""
+    octets = (address[0] << -address[1] % 8).to_bytes((address[1] + 7) // 8)
+    return f"{ip_address(octets if len(octets) == 16 else octets[:4])}/{number(teid)}"
+
+
+def share(bitmap):
+    return 100 * bitmap[0].bit_count() / bitmap[1]
+
+
+def cell_load(item):
+    load = CellLoad(cell(item["cell-ID"]))
+    if levels := item.get("ul-InterferenceOverloadIndication"):
+        load.interfered_prb_percent = 100 * levels.count("high-interference") / len(levels)
+    if targets := item.get("ul-HighInterferenceIndicationInfo"):
+        load.sensitive_prb_percent = max(share(each["ul-interferenceindication"]) for each in targets)
+    if power := item.get("relativeNarrowbandTxPower"):
+        load.high_power_prb_percent = share(power["rNTP-PerPRB"])
+    for name, ie in (("hardware_load", "hWLoadIndicator"), ("transport_load", "s1TNLLoadIndicator")):
+        levels = [level for level in item.get(ie, {}).values() if isinstance(level, str)]
+        setattr(
+            load,
+            name,
+            max(map(["lowLoad", "mediumLoad", "highLoad", "overLoad"].index, levels), default=None),
+        )
+    if usage := item.get("radioResourceStatus"):
+        load.dl_prb_percent, load.ul_prb_percent = usage["dL-Total-PRB-usage"], usage["uL-Total-PRB-usage"]
+        load.dl_gbr_prb_percent, load.ul_gbr_prb_percent = (
+            usage["dL-GBR-PRB-usage"],
+            usage["uL-GBR-PRB-usage"],
+        )
+    return load
 
 
 def s_tmsi(value):
@@ -187,6 +230,9 @@ _PLAIN = {
     "SourceMME-UE-S1AP-ID": "source_mme_ue_id",
     "HandoverType": "handover_type",
     "RRC-Establishment-Cause": "establishment_cause",
+    "MME-UE-S1AP-ID-2": "mme_ue_id_2",
+    "CellAccessMode": "access_mode",
+    "CSGMembershipStatus": "membership",
 }
 
 
@@ -195,6 +241,12 @@ def _s1ap_ie(fields, name, ie):
         fields[_PLAIN[name]] = ie
     elif name == "TraceActivation":
         fields["trace"] = trace_activation(ie)
+    elif name in ("GUMMEI-ID", "SourceMME-GUMMEI"):
+        fields["gummei"] = in_plmn(ie, f"{number(ie['mME-Group-ID'])}-{number(ie['mME-Code'])}")
+    elif name == "CSG-Id":
+        fields["csg_id"] = ie[0]
+    elif name in ("CSFallbackIndicator", "SRVCCHOIndication"):
+        fields["srvcc" if name == "SRVCCHOIndication" else "cs_fallback"] = True
     elif name == "E-UTRAN-Trace-ID":
         fields["trace"] = trace_id(ie)
     elif name == "PrivacyIndicator":
@@ -243,6 +295,10 @@ def _x2ap_ie(fields, name, ie):
         fields["trace"] = trace_activation(ie)
     elif name in _X2_PLAIN:
         fields[_X2_PLAIN[name]] = ie[0] if name == "FailureCellCRNTI" else ie
+    elif name in ("CellInformation", "CellMeasurementResult"):
+        fields["loads"] = tuple(cell_load(item["value"][1]) for item in ie)
+    elif name == "ENB1-Measurement-ID":
+        fields["exchange"] = Exchange(ie)
     elif name == "RRCConnReestabIndicator":
         fields["cause"] = f"rrc:{ie}"
     elif name == "Re-establishmentCellECGI":

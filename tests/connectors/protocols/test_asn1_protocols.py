@@ -42,7 +42,7 @@ def test_generated_messages_agree_with_pycrate_field_by_field(protocol):
         if name == "PrivateMessage":
             continue
         intricate = name.startswith(("Handover", "E-RAB", "InitialContext", "S1Setup", "Paging", "Reset"))
-        intricate |= "Trace" in name or name == "RLFIndication"
+        intricate |= "Trace" in name or name in ("RLFIndication", "LoadInformation", "ResourceStatusUpdate")
         for _ in range(40 if intricate else 4):
             value = generator.message(protocol, message)
             event = DECODERS[protocol](encode(oracle.PDUS[protocol], value))

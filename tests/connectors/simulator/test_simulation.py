@@ -69,7 +69,11 @@ def test_the_core_finds_the_truth_in_events_and_in_the_capture(scenario):
 
 @pytest.mark.parametrize("scenario", [TROUBLED, replace(SMALL, ciphered=True, background=30)])
 def test_events_are_what_the_decoder_reads_from_the_capture(scenario):
-    read = [msgspec.structs.replace(e, id=0) for e in decoded(scenario) if isinstance(e, Signalling)]
+    read = [e for e in decoded(scenario) if isinstance(e, Signalling)]
+    for event in read:  # the encoder makes these up
+        event.id = 0
+        event.erabs = tuple(msgspec.structs.replace(erab, tunnel="") for erab in event.erabs)
+        event.nas = tuple(msgspec.structs.replace(nas, challenge=0) for nas in event.nas)
     assert read == simulated(scenario).messages
 
 

@@ -11,6 +11,7 @@ from connectors.store.ledger import Ledger
 from jobs.run.summary import summarise
 from pipeline.settings import Settings
 from tests import needs
+from tests.connectors.capture.samples import microseconds, tshark
 from tests.jobs.run.traffic import empty, load
 
 
@@ -45,6 +46,56 @@ def test_oai_has_5_attach_failures(store):
     ) == [(5,)]
     causes = summarise(store, outcome).partition("Top failure causes")[2].splitlines()
     assert any(line.startswith("emm:19") and line.split()[-2:] == ["attach", "5"] for line in causes)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("oai-mme-repeated-attach-eth", ("emm:19", "gateway", "gtpv2:100", 5)),
+        ("oai-nrmodule-failed-attach", ("emm:3", "hss_refusal", "diameter:4181", 1)),
+    ],
+)
+def test_a_rejected_attach_is_traced_to_its_node(store, name, expected):
+    outcome = load(store, capture(name))
+    for source in ("calls", "procedures WHERE procedure = 'attach'"):
+        assert store.query(f"SELECT cause, root_cause, origin_cause, count() FROM {source} GROUP BY ALL") == [
+            expected
+        ]
+    assert expected[2] in summarise(store, outcome)
+
+
+def test_bytes_in_each_direction_equal_tsharks_sum_of_inner_lengths(store):
+    path = capture("open5gs-srsenb-attach-userplane")
+    load(store, path)
+    for direction, at_enb in (("uplink", "ip.src"), ("downlink", "ip.dst")):
+        sizes = [
+            int(both.split(",")[1]) for (both,) in tshark(path, f"gtp and {at_enb} == 127.0.1.1", "ip.len")
+        ]
+        assert store.query(
+            "SELECT cell, qci, subscriber != '', sum(packets), sum(ip_bytes) FROM bearer_traffic "
+            f"WHERE direction = '{direction}' GROUP BY ALL"
+        ) == [("901-70-105217", 9, True, len(sizes), sum(sizes))]
+
+
+def test_a_volte_call_shows_its_dedicated_bearers(store):
+    path = capture("open5gs-volte-call")
+    load(store, path)
+    bearers = "SELECT qci, outcome FROM procedures WHERE procedure = 'dedicated_bearer'"
+    assert store.query(bearers) == [(1, "success")] * 2
+    voice = "SELECT sum(packets), sum(rtp_lost) FROM bearer_traffic WHERE qci = 1 GROUP BY call_id"
+    packets = Counter(teid for (teid,) in tshark(path, "gtp.teid in {0x21, 0x23}", "gtp.teid"))
+    assert store.query(voice) == [(count, 0) for count in packets.values()]
+
+
+def test_an_end_marker_of_a_real_x2_handover(store):
+    path = capture("ntnu-x2-handover")
+    load(store, path)
+    (acknowledged,), (marked,) = tshark(
+        path, "x2ap.HandoverRequestAcknowledge_element or gtp.message == 254", "frame.time_epoch"
+    )
+    assert store.query("SELECT old_path_end_marker_ms, packets FROM data_forwarding") == [
+        ((microseconds(marked) - microseconds(acknowledged)) / 1000, None)
+    ]
 
 
 def test_a_5g_capture_says_what_it_holds(store):
