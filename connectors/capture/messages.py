@@ -13,7 +13,8 @@ from connectors.protocols import s1ap
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.nas_security import Ciphers, SavedCiphers
 from connectors.protocols.x2ap import decode_x2ap
-from pipeline.events import Signalling
+from connectors.userplane.meter import Meter, SavedMeter
+from pipeline.events import Signalling, Traffic
 
 #: Enough cells to tell one eNB from a gateway that serves several.
 MAX_CELLS = 16
@@ -23,10 +24,17 @@ SavedMessages = tuple[SavedCiphers, dict[bytes, bytes], list[bytes]]
 
 
 class Messages(Sink):
-    def __init__(self, options: ReadOptions, skipped: Counter[str], saved: SavedMessages | None) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        skipped: Counter[str],
+        saved: SavedMessages | None,
+        meter: SavedMeter | None,
+    ) -> None:
         ciphers, nodes, mmes = saved or (None, {}, [])
         super().__init__(options.pool, options.plmn, Ciphers(ciphers))
         self._skipped = skipped
+        self.meter = Meter(self._publish, skipped, meter)
         if options.decipher:
             from connectors.protocols.nas_keys import Keys
 
@@ -34,6 +42,10 @@ class Messages(Sink):
         #: The first address of a multihomed node, by each of its addresses.
         self._nodes = nodes
         self._mmes = dict.fromkeys(mmes)
+
+    def _publish(self, summary: Traffic) -> None:
+        summary.source, summary.pool = self.source, self.pool
+        self.events.append(summary)
 
     def save(self) -> SavedMessages:
         return self.ciphers.save(), self._nodes, list(self._mmes)
@@ -62,6 +74,8 @@ class Messages(Sink):
         except DecodeError as error:
             self.faults.append(f"{event.protocol.upper()} {event.message or 'PDU'} does not decode: {error}")
             return
+        if event.erabs:
+            self.meter.rename(event.ts_us, event.erabs)
         self.events.append(event)
         if self.ciphers.fault:
             self.faults.append(f"the NAS PDU in {event.message} does not decode: {self.ciphers.fault}")

@@ -18,9 +18,9 @@ from connectors.capture.network import ETHERNET, SCTP, Network
 from connectors.capture.radio import Radio, SavedRadio
 from connectors.capture.sctp import SavedSctp, Sctp, packet_is_free_of_imsi
 from connectors.inputs.format import Batch, Opening, ReadOptions
-from connectors.userplane.meter import Meter, SavedMeter
+from connectors.userplane.meter import SavedMeter
 from pipeline.errors import CellwatchError
-from pipeline.events import Signalling, Traffic
+from pipeline.events import Signalling
 from pipeline.records import Reject
 
 #: How many packets `opening` looks at, and how far it goes on while user traffic is all it finds.
@@ -57,19 +57,15 @@ class CaptureReader:
             raise CellwatchError(f"the saved state of the capture reader is damaged: {error}") from None
         self._last_ts_us = state.last_ts_us
         self._skipped: Counter[str] = Counter()
-        self._messages = Messages(options, self._skipped, state.messages)
+        self._messages = Messages(options, self._skipped, state.messages, state.meter)
         self._messages.source = options.source or state.source
         self._core = CoreNetwork(self._messages, self._skipped, state.core)
-        self._meter = Meter(self._publish, self._skipped, state.meter)
+        self._meter = self._messages.meter
         self._sctp = Sctp(self._messages, self._core, self._skipped, state.sctp)
         self._radio = Radio(self._messages, self._skipped, state.radio)
         self._network = Network(
             self._sctp, self._radio, self._core, self._meter, self._skipped, state.ip_fragments
         )
-
-    def _publish(self, summary: Traffic) -> None:
-        summary.source, summary.pool = self._messages.source, self._messages.pool
-        self._messages.events.append(summary)
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
         for frames, damage in read_frames(stream, self._last_ts_us):

@@ -35,7 +35,6 @@ _NOTIFICATIONS = {
     149: "Detach",
     162: "Suspend",
     164: "Resume",
-    179: "PGWRestart",
 }
 #: Table 6.1-1.
 NAMES = {
@@ -58,6 +57,8 @@ NAMES = {
     141: "ConfigurationTransferTunnel",
     176: "DownlinkDataNotification",
     177: "DownlinkDataNotificationAcknowledge",
+    179: "PGWRestartNotification",
+    180: "PGWRestartNotificationAcknowledge",
 }
 
 _IMSI, _CAUSE, _APN, _EBI, _MEI, _QOS, _ULI, _F_TEID, _BEARER, _GUTI = 1, 2, 71, 73, 75, 80, 86, 87, 93, 117

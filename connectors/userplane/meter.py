@@ -12,7 +12,7 @@ from connectors.userplane import hops, packets, tcp
 from connectors.userplane.hops import SavedHops
 from connectors.userplane.rtp import Rtp, SavedRtp
 from connectors.userplane.tcp import SavedTcp
-from pipeline.events import LAST_TIME_US, TcpSetup, Traffic
+from pipeline.events import LAST_TIME_US, Erab, TcpSetup, Traffic
 
 #: With this many tunnels in one second, their summaries go out early.
 MAX_SUMMARIES = 200_000
@@ -24,7 +24,7 @@ _UDP_HEADER = 8
 class SavedMeter(msgspec.Struct):
     second: int | None = None
     #: The IP and application bytes that have been told for that second, by tunnel and sender.
-    told: dict[str, tuple[int, int]] = {}
+    told: dict[str, dict[str, tuple[int, int]]] = {}
     tcp: SavedTcp | None = None
     rtp: SavedRtp | None = None
     hops: SavedHops | None = None
@@ -39,7 +39,8 @@ class Meter:
         self._skipped = skipped
         self._second, self._told = saved.second, saved.told
         self._tcp, self._rtp, self._hops = tcp.Tcp(saved.tcp), Rtp(saved.rtp), hops.Hops(saved.hops)
-        self._summaries: dict[str, Traffic] = {}
+        #: By tunnel and sender.
+        self._summaries: dict[str, dict[str, Traffic]] = {}
         #: By addresses and TEID: the tunnel, its sender, its key, and the name of its hop.
         self._paths: dict[bytes, tuple[str, str, int, bytes]] = {}
         #: `tick` is due for a packet outside these times.
@@ -70,20 +71,34 @@ class Meter:
         self.flush(second * _SECOND)
 
     def flush(self, ts_us: int) -> None:
-        for name, summary in self._summaries.items():
+        for tunnel in list(self._summaries):
+            self._tell(ts_us, tunnel)
+
+    def rename(self, ts_us: int, erabs: tuple[Erab, ...]) -> None:
+        """Signalling is about to give these tunnels out, so what they have carried was another bearer's."""
+        if self._second is not None:
+            for erab in erabs:
+                self._tell(ts_us, erab.tunnel)
+                self._told.pop(erab.tunnel, None)
+
+    def _tell(self, ts_us: int, tunnel: str) -> None:
+        for sender, summary in self._summaries.pop(tunnel, {}).items():
+            told = self._told.setdefault(tunnel, {})
+            ip, application = summary.earlier_ip_bytes, summary.earlier_application_bytes = told.get(
+                sender, (0, 0)
+            )
+            told[sender] = ip + summary.ip_bytes, application + summary.application_bytes
             summary.ts_us = ts_us
-            told = summary.earlier_ip_bytes, summary.earlier_application_bytes = self._told.get(name, (0, 0))
-            self._told[name] = told[0] + summary.ip_bytes, told[1] + summary.application_bytes
             self._publish(summary)
-        self._summaries.clear()
 
     def _summary(self, ts_us: int, tunnel: str, sender: str) -> Traffic:
-        name = f"{tunnel} {sender}"
-        summary = self._summaries.get(name)
+        senders = self._summaries.setdefault(tunnel, {})
+        summary = senders.get(sender)
         if summary is None:
-            summary = Traffic(1, ts_us, "", tunnel=tunnel, sender=sender, first_us=ts_us, last_us=ts_us)
-            summary.id = packets.digest(f"{name} {ts_us}".encode()) | 1 << 62
-            self._summaries[name] = summary
+            summary = senders[sender] = Traffic(
+                1, ts_us, "", tunnel=tunnel, sender=sender, first_us=ts_us, last_us=ts_us
+            )
+            summary.id = packets.digest(f"{tunnel} {sender} {ts_us}".encode()) | 1 << 62
         summary.last_us = max(ts_us, summary.last_us)
         return summary
 
@@ -115,9 +130,11 @@ class Meter:
             with suppress(error):  # the snap length may leave only the IP header
                 self._transport(ts_us, hop, inner, data, summary)
         # The core indexes tunnels from its first summary on, so that one does not wait.
-        if is_first or len(self._summaries) >= MAX_SUMMARIES:
+        if is_first or len(self._paths) >= MAX_SUMMARIES:
             self.flush(ts_us)
             self._paths.clear()
+            if len(self._told) > MAX_SUMMARIES:
+                self._told.clear()
 
     def _transport(
         self, ts_us: int, hop: bytes, inner: packets.Packet, data: bytes, summary: Traffic

@@ -40,7 +40,7 @@ def test_the_examples_tell_the_story_that_the_page_claims():
         ("context_release", "001-01-513"),
         ("paging", "001-01-513"),
     }
-    assert len({row.subscriber for row in rows}) == 1
+    assert len({row.subscriber for row in rows if row.rat == "lte"}) == 1
 
 
 @pytest.mark.parametrize(

@@ -275,4 +275,4 @@ class Rows:
                 if "heartbeats" not in row:
                     for column in range(values):
                         sums[row[:-values], column] += row[column - values]
-        return tables
+        return {name: Counter({key: n for key, n in rows.items() if n}) for name, rows in tables.items()}

@@ -47,7 +47,10 @@ def test_tcp_setup_times_agree_with_tshark(tmp_path):
     subprocess.run(command, capture_output=True, check=True)
     # The UE's first ACK in each connection, with the time since its SYN.
     acknowledgements = tshark(
-        s1u, "ip.src == 127.0.1.1 and tcp.flags.syn == 0", "tcp.stream", "tcp.time_relative"
+        s1u,
+        "ip.src == 127.0.1.1 and tcp.flags.syn == 0 and tcp.analysis.initial_rtt",
+        "tcp.stream",
+        "tcp.time_relative",
     )
     expected = dict(reversed(acknowledgements))
     ours = summaries(read(s1u.read_bytes()).events)
