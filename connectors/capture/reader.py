@@ -75,7 +75,7 @@ class CaptureReader:
             rejects = [Reject(name, f"packet {number}, byte {offset}", why) for offset, number, why in damage]
             yield Batch(events, rejects)
         self._radio.handset.flush()
-        self._meter.flush(self._last_ts_us)
+        self._meter.tell_so_far(self._last_ts_us)
         if self._messages.events:
             events, self._messages.events = self._messages.events, []
             yield Batch(events)

@@ -23,11 +23,16 @@ _UDP_HEADER = 8
 
 class SavedMeter(msgspec.Struct):
     second: int | None = None
-    #: The IP and application bytes that have been told for that second, by tunnel and sender.
-    told: dict[str, dict[str, tuple[int, int]]] = {}
+    #: By tunnel and sender.
+    summaries: dict[str, dict[str, Traffic]] = {}
     tcp: SavedTcp | None = None
     rtp: SavedRtp | None = None
     hops: SavedHops | None = None
+
+
+def _begun(tunnel: str, sender: str, ts_us: int) -> Traffic:
+    identifier = packets.digest(f"{tunnel} {sender} {ts_us}".encode()) | 1 << 62
+    return Traffic(1, ts_us, "-", id=identifier, tunnel=tunnel, sender=sender, first_us=ts_us, last_us=ts_us)
 
 
 class Meter:
@@ -37,10 +42,8 @@ class Meter:
         saved = saved or SavedMeter()
         self._publish = publish
         self._skipped = skipped
-        self._second, self._told = saved.second, saved.told
+        self._second, self._summaries = saved.second, saved.summaries
         self._tcp, self._rtp, self._hops = tcp.Tcp(saved.tcp), Rtp(saved.rtp), hops.Hops(saved.hops)
-        #: By tunnel and sender.
-        self._summaries: dict[str, dict[str, Traffic]] = {}
         #: By addresses and TEID: the tunnel, its sender, its key, and the name of its hop.
         self._paths: dict[bytes, tuple[str, str, int, bytes]] = {}
         #: `tick` is due for a packet outside these times.
@@ -48,8 +51,9 @@ class Meter:
         self._watch()
 
     def save(self) -> SavedMeter:
-        """After `flush`."""
-        return SavedMeter(self._second, self._told, self._tcp.save(), self._rtp.save(), self._hops.save())
+        return SavedMeter(
+            self._second, self._summaries, self._tcp.save(), self._rtp.save(), self._hops.save()
+        )
 
     def _watch(self) -> None:
         if self._second is not None:
@@ -58,8 +62,8 @@ class Meter:
     def tick(self, ts_us: int) -> None:
         """The clock has left the second at hand."""
         second, before = ts_us // _SECOND, self._second or 0
-        self.flush(min(self.latest_us, ts_us))
-        self._second, self._told = second, {}
+        self._tell_all(min(self.latest_us, ts_us))
+        self._second = second
         self._paths.clear()
         self._watch()
         if second * _SECOND // hops.WINDOW_US != before * _SECOND // hops.WINDOW_US:
@@ -68,37 +72,36 @@ class Meter:
             summary = self._summary(handshake.started_us, handshake.tunnel, handshake.sender)
             summary.tcp_setups += (TcpSetup(handshake.started_us, "timeout"),)
             summary.id |= 1 << 56  # the summary that began with its SYN has the same time
-        self.flush(second * _SECOND)
+        self._tell_all(second * _SECOND)
 
-    def flush(self, ts_us: int) -> None:
+    def _tell_all(self, ts_us: int) -> None:
         for tunnel in list(self._summaries):
             self._tell(ts_us, tunnel)
 
-    def rename(self, ts_us: int, erabs: tuple[Erab, ...]) -> None:
-        """Signalling is about to give these tunnels out, so what they have carried was another bearer's."""
-        if self._second is not None:
-            for erab in erabs:
-                self._tell(ts_us, erab.tunnel)
-                self._told.pop(erab.tunnel, None)
-
     def _tell(self, ts_us: int, tunnel: str) -> None:
-        for sender, summary in self._summaries.pop(tunnel, {}).items():
-            told = self._told.setdefault(tunnel, {})
-            ip, application = summary.earlier_ip_bytes, summary.earlier_application_bytes = told.get(
-                sender, (0, 0)
-            )
-            told[sender] = ip + summary.ip_bytes, application + summary.application_bytes
+        for summary in self._summaries.pop(tunnel, {}).values():
             summary.ts_us = ts_us
             self._publish(summary)
 
+    def rename(self, ts_us: int, erabs: tuple[Erab, ...]) -> None:
+        """Signalling is about to give these tunnels out, so what they have carried was another bearer's."""
+        if self._summaries:
+            for erab in erabs:
+                self._tell(ts_us, erab.tunnel)
+
+    def tell_so_far(self, ts_us: int) -> None:
+        """A file has ended, and may be the last."""
+        for tunnel, senders in self._summaries.items():
+            for sender, summary in senders.items():
+                if summary.packets or summary.tcp_setups or summary.end_marker_us or summary.hop_received:
+                    rest = senders[sender] = _begun(tunnel, sender, summary.first_us)
+                    rest.last_us, rest.id = summary.last_us, rest.id ^ ts_us - summary.first_us + 1
+                    summary.ts_us, summary.partial = ts_us, True
+                    self._publish(summary)
+
     def _summary(self, ts_us: int, tunnel: str, sender: str) -> Traffic:
         senders = self._summaries.setdefault(tunnel, {})
-        summary = senders.get(sender)
-        if summary is None:
-            summary = senders[sender] = Traffic(
-                1, ts_us, "", tunnel=tunnel, sender=sender, first_us=ts_us, last_us=ts_us
-            )
-            summary.id = packets.digest(f"{tunnel} {sender} {ts_us}".encode()) | 1 << 62
+        summary = senders.get(sender) or senders.setdefault(sender, _begun(tunnel, sender, ts_us))
         summary.last_us = max(ts_us, summary.last_us)
         return summary
 
@@ -130,11 +133,11 @@ class Meter:
             with suppress(error):  # the snap length may leave only the IP header
                 self._transport(ts_us, hop, inner, data, summary)
         # The core indexes tunnels from its first summary on, so that one does not wait.
-        if is_first or len(self._paths) >= MAX_SUMMARIES:
-            self.flush(ts_us)
+        if is_first:
+            self.tell_so_far(ts_us)
+        elif len(self._paths) >= MAX_SUMMARIES:
+            self._tell_all(ts_us)
             self._paths.clear()
-            if len(self._told) > MAX_SUMMARIES:
-                self._told.clear()
 
     def _transport(
         self, ts_us: int, hop: bytes, inner: packets.Packet, data: bytes, summary: Traffic

@@ -11,7 +11,7 @@ from pipeline.events import TcpSetup, Traffic
 MAX_FLOWS = 500_000
 #: By then a client has repeated its SYN three times.
 SETUP_TIMEOUT_US = 10_000_000
-_MOST_SAMPLES = 100
+_MOST_SAMPLES = 1000
 _LONGEST_ROUND_TRIP_US = 60_000_000
 _SYN, _RST, _ACK = 2, 4, 16
 

@@ -30,8 +30,6 @@ class Traffic(BaseEvent, tag="traffic", kw_only=True):
     packets: _Count = 0
     ip_bytes: Annotated[_Count, Meta(description="The lengths of the inner IP packets.")] = 0
     application_bytes: Annotated[_Count, Meta(description="TCP and UDP payload, without repeats.")] = 0
-    earlier_ip_bytes: Annotated[_Count, Meta(description="Told already for the same second.")] = 0
-    earlier_application_bytes: Annotated[_Count, Meta(description="Told already for the same second.")] = 0
     tcp_setups: Annotated[tuple[TcpSetup, ...], Meta(description="Those that have ended.")] = ()
     round_trips_ms: Annotated[
         tuple[_Milliseconds, ...], Meta(description="From TCP data going the other way to its ACK here.")
@@ -44,6 +42,9 @@ class Traffic(BaseEvent, tag="traffic", kw_only=True):
     hop_received: Annotated[_Count, Meta(description="Those seen again.")] = 0
     hop_delay_us: Annotated[_Count, Meta(description="The sum of their delays.")] = 0
     end_marker_us: Annotated[_Time, Meta(description="The first End Marker.")] | None = None
+    partial: Annotated[
+        bool, Meta(description="The rest of the second follows, with the same `first_us`.")
+    ] = False
 
 
 class CellLoad(Struct, omit_defaults=True, gc=False):

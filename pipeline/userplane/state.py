@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from pipeline import records
+from pipeline.events import Traffic
 
 
 class Bearer(Struct, array_like=True, gc=False):
@@ -42,3 +43,5 @@ class UserPlane(Struct, omit_defaults=True, gc=False):
     handovers: dict[int, Handover] = {}
     #: The handover that each old path and each forwarding tunnel belongs to.
     handover_tunnels: dict[str, int] = {}
+    #: Summaries whose rest has yet to come.
+    parts: dict[str, Traffic] = {}

@@ -7,7 +7,7 @@ from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Dialogue
 from pipeline.events import Signalling, TcpSetup, Traffic
 from pipeline.records import FAILURE, SUCCESS, TIMEOUT, BearerCounter, MeasureCounter, Procedure
-from pipeline.userplane import forwarding, tunnels
+from pipeline.userplane import forwarding, parts, tunnels
 from pipeline.userplane.state import Bearer
 
 #: Bin n holds the values from 2 ** (n / 4), so each is 19 % wider than the last.
@@ -44,7 +44,7 @@ class _Counts:
         return row
 
     def add(self, measure: str, total: float, samples: int = 1, direction: str = "") -> None:
-        """`samples` values that add up to `total`. With -1 it takes one back."""
+        """`samples` values that add up to `total`."""
         mean = 0 if measure in UNBINNED else total / samples
         place = max(floor(log2(mean) * BINS_PER_OCTAVE), _LOWEST_BIN) if mean > 0 else _LOWEST_BIN
         bearer = self._bearer
@@ -55,16 +55,15 @@ class _Counts:
             )
         )
 
-    def add_throughput(self, measure: str, size: int, earlier: int) -> None:
-        """Each second with data is one sample, also when it is told in parts."""
-        if size and earlier:
-            self.add(measure, -earlier * 8 / 1000, -1)
-        if size:
-            self.add(measure, (earlier + size) * 8 / 1000)
-
 
 def _traffic(pool: Pool, event: Traffic) -> None:
     pool.source.last_message = max(pool.source.last_message, min(event.last_us, pool.now))
+    summary = parts.whole(tunnels.user_plane_of(pool), event)
+    if summary is not None:
+        _count(pool, summary)
+
+
+def _count(pool: Pool, event: Traffic) -> None:
     plane = tunnels.user_plane_of(pool)
     handover = forwarding.take(plane, event)
     bearer = None if handover else tunnels.bearer_of(pool, event.tunnel, event.first_us, event.last_us)
@@ -81,7 +80,7 @@ def _traffic(pool: Pool, event: Traffic) -> None:
     if event.packets:
         row = counts.bearer_counter()
         row.packets, row.ip_bytes = event.packets, event.ip_bytes
-        row.application_bytes, row.seconds = event.application_bytes, int(not event.earlier_ip_bytes)
+        row.application_bytes, row.seconds = event.application_bytes, 1
         row.rtp_expected, row.rtp_lost = event.rtp_expected, event.rtp_expected - event.rtp_received
     if interface == "s1u":
         _measure(pool, event, bearer, counts)
@@ -91,8 +90,9 @@ def _traffic(pool: Pool, event: Traffic) -> None:
 
 def _measure(pool: Pool, event: Traffic, bearer: Bearer, counts: _Counts) -> None:
     """Only S1-U counts, since the same packets pass S5 too."""
-    counts.add_throughput("ip_kbps", event.ip_bytes, event.earlier_ip_bytes)
-    counts.add_throughput("application_kbps", event.application_bytes, event.earlier_application_bytes)
+    for measure, size in (("ip_kbps", event.ip_bytes), ("application_kbps", event.application_bytes)):
+        if size:
+            counts.add(measure, size * 8 / 1000)
     for round_trip in event.round_trips_ms:
         counts.add("round_trip_ms", round_trip, direction=_OPPOSITE[counts.direction])
     for jitter in event.jitter_ms:
@@ -134,9 +134,11 @@ def _acknowledged(pool: Pool, dialogue: Dialogue | None, event: Signalling) -> N
     forwarding.acknowledged(pool, dialogue, event)
 
 
-def _keep_house(pool: Pool) -> None:
+def _keep_house(pool: Pool, everything: bool = False) -> None:
+    for part in parts.overdue(pool, everything):
+        _count(pool, part)
     tunnels.forget_retired(pool)
-    forwarding.write_finished(pool)
+    forwarding.write_finished(pool, everything)
 
 
 _NAMING = (
@@ -154,6 +156,6 @@ PLANE = Plane(
     },
     events={Traffic: _traffic},
     keep_house=_keep_house,
-    end_source=lambda pool: forwarding.write_finished(pool, everything=True),
+    end_source=lambda pool: _keep_house(pool, everything=True),
     after_source=lambda pool: tunnels.forget_retired(pool, everything=True),
 )

@@ -61,8 +61,9 @@ def test_a_tunnel_that_signalling_has_not_named_is_nobodys():
 def test_a_second_that_is_told_in_parts_is_one_sample():
     tap = Tap()
     connect(tap)
-    tell(tap, DOWN, 1000)
-    tell(tap, DOWN, 127_000, earlier_ip_bytes=1000)
+    tell(tap, DOWN, 1000, partial=True)
+    assert [row.ip_bytes for row in tap.run().results.bearer_counters] == [1000]
+    tell(tap, DOWN, 127_000)
     rows = tap.run().results
     # 128,000 bytes are 1,024 kbit, which is 2 ** (40 / 4).
     assert [(r.bin, r.samples, r.total) for r in rows.measure_counters if r.samples] == [(40, 1, 1_024_000)]

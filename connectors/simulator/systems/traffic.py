@@ -11,6 +11,7 @@ from pipeline.events import Erab, TcpSetup, Traffic
 
 _PACKET, _HEADERS, _VOICE_PACKET = 1400, 40, 100
 _VOICE_QCI = 1
+_BUSY = 0.25
 #: What a cell gives a UE at the best signal, and how much of it is left under congestion.
 _BEST_KBPS, _CONGESTED_SHARE = 40_000, 0.08
 
@@ -24,9 +25,9 @@ def _tell(world: World, tunnel: str, sender: str, packets: int, size: int, **fie
 
 
 def use(connection: Connection, rsrp: float) -> None:
-    """One busy second of each bearer."""
+    """Now and then, one busy second of each bearer."""
     world, site = connection.world, connection.cell.site
-    if "user-plane" not in world.scenario.systems:
+    if "user-plane" not in world.scenario.systems or world.random() > _BUSY:
         return
     congested = connection.cell.id in world.conditions.congested
     quality = min(max((rsrp + 125) / 50, 0.02), 1)
