@@ -36,7 +36,7 @@ SCENARIO = Scenario(
         Fault(FaultKind.BROKEN_NEIGHBOUR, start=45 * _MINUTE, duration=40 * _MINUTE),
         Fault(FaultKind.LATE_HANDOVER, start=10 * _MINUTE, duration=30 * _MINUTE),
         Fault(FaultKind.REJECTED_ROAMING, start=30 * _MINUTE, duration=8 * _MINUTE, plmn="999-99"),
-        Fault(FaultKind.HSS_OUTAGE, start=60 * _MINUTE, duration=10 * _MINUTE),
+        Fault(FaultKind.HSS_OUTAGE, start=60 * _MINUTE, duration=5 * _MINUTE),
         Fault(FaultKind.SLEEPING_CELL, start=95 * _MINUTE),
     ),
 )

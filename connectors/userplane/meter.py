@@ -95,7 +95,7 @@ class Meter:
             for sender, summary in senders.items():
                 if summary.packets or summary.tcp_setups or summary.end_marker_us or summary.hop_received:
                     rest = senders[sender] = _begun(tunnel, sender, summary.first_us)
-                    rest.last_us, rest.id = summary.last_us, rest.id ^ ts_us - summary.first_us + 1
+                    rest.last_us, rest.id = summary.last_us, rest.id ^ abs(ts_us - summary.first_us) + 1
                     summary.ts_us, summary.partial = ts_us, True
                     self._publish(summary)
 
