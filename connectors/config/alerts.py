@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from msgspec.structs import replace
+
 from connectors.config.cells import CellInfo
 from connectors.config.document import BadKey, suggestion
 from connectors.config.sections import Alerts
@@ -13,6 +15,15 @@ from pipeline.alerts.rules import Silence, Threshold
 _KPIS = {kpi.name: kpi for kpi in WATCHED.values()}
 _CELL = re.compile(r"[0-9]{3}-[0-9]{2,3}-[0-9]+")
 _PLMN = re.compile(r"[0-9]{3}-[0-9]{2,3}")
+
+
+def with_kpis_in_lower_case(alerts: Alerts) -> Alerts:
+    return replace(
+        alerts,
+        ignore_kpis=tuple(map(str.lower, alerts.ignore_kpis)),
+        thresholds=tuple(replace(rule, kpi=rule.kpi.lower()) for rule in alerts.thresholds),
+        silences=tuple(replace(rule, kpis=tuple(map(str.lower, rule.kpis))) for rule in alerts.silences),
+    )
 
 
 def check_alerts(alerts: Alerts, cells: Sequence[CellInfo], groups: set[str]) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from connectors.text.tables import Table
-from connectors.text.values import BadValue, digits, is_absent, is_scientific
+from connectors.text.values import BadValue, digits, is_absent, is_error_value, is_scientific
 from pipeline.errors import UsageError
 
 _ALIASES = {"imsi": ("imsi", "imsis", "imsinumber", "simimsi", "subscriberimsi", "supi")}
@@ -21,11 +21,14 @@ def read_imsis(path: Path) -> tuple[list[str], list[str]]:
             raise UsageError(f"{path}, line {line}: there is an IMSI above the header")
     imsis: list[str] = []
     first_fault, faults, titles = "", 0, 0
+    first_gap = gaps = 0
     for line, fields in table.rows():
         text = fields[place] if place < len(fields) else ""
-        if not (imsis or faults) and _is_title(text):
+        if is_absent(text):
+            first_gap, gaps = first_gap or line, gaps + 1
+        elif not (imsis or faults) and _is_title(text):
             titles += 1
-        elif not is_absent(text):
+        else:
             try:
                 if len(fields) > max(1, len(table.header)):
                     _check_other_fields(fields, place)
@@ -36,11 +39,15 @@ def read_imsis(path: Path) -> tuple[list[str], list[str]]:
         raise UsageError(f"{path}, {first_fault}" + (f" ({faults:,} bad lines in all)" if faults > 1 else ""))
     if not imsis and titles:
         raise UsageError(f"{path}: no IMSI was found; put them in the first column, or in one headed `imsi`")
+    if gaps:
+        table.warnings.append(f"{path}, line {first_gap}: the row has no IMSI ({gaps:,} in all)")
     return imsis, table.warnings + ([] if imsis else [f"{path}: the list is empty"])
 
 
 def _is_title(text: str) -> bool:
-    return re.search(r"[^\W\d_]{2}", text) is not None and re.search("[0-9]{10}", text) is None
+    if is_error_value(text) or re.search("[0-9]{10}|[0-9][.,][0-9]+[eE]\\+[0-9]", text):
+        return False
+    return re.search(r"[^\W\d_]{2}", text) is not None
 
 
 def _is_long_number(text: str) -> bool:
@@ -58,9 +65,12 @@ def _check_other_fields(fields: list[str], place: int) -> None:
 
 def _imsi(text: str) -> str:
     if len(text) != 15 or not (text.isascii() and text.isdigit()):
+        if is_error_value(text) or set(text) == {"#"}:
+            raise BadValue(f"a spreadsheet has put an error mark in place of the IMSI; {_EXPORT_AGAIN}")
+        text = re.sub(r"^imsi|\s#.*|[\s-]", "", text, flags=re.IGNORECASE)
         if is_scientific(text):
             raise BadValue(_SCIENTIFIC)
-        text = digits(re.sub(r"^imsi|\s#.*|[\s-]", "", text, flags=re.IGNORECASE))
+        text = digits(text)
         if not text:
             raise BadValue("this is not an IMSI, which has digits only")
         # Some old SIMs have 14 digits, but no MCC begins with 1.

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from msgspec import Struct, field, structs
 
-from connectors.config.alerts import check_alerts
+from connectors.config.alerts import check_alerts, with_kpis_in_lower_case
 from connectors.config.cells import CellInfo, read_cells
 from connectors.config.coverage import Thresholds
-from connectors.config.document import BadKey, parse_document, suggestion
+from connectors.config.document import BadKey, parse_document, spelt_as, suggestion
 from connectors.config.handsets import read_handsets
 from connectors.config.imsis import read_imsis
 from connectors.config.sections import Alerts, Document, GroupEntry, Release, Retention, TableFile
 from connectors.text.encoding import read_text
-from connectors.text.values import label
+from connectors.text.values import is_scientific, label
 from pipeline.alerts.wording import CellName
 from pipeline.catalogue import PROCEDURES
 from pipeline.causes import RELEASE_CAUSES
@@ -79,13 +79,14 @@ class _Loader:
         )
         key_file = document.privacy.key_file
         cells = self._cells(document, homes)
-        unknown = check_alerts(document.alerts, cells, {group.name for group in settings.groups.groups})
+        alerts = with_kpis_in_lower_case(document.alerts)
+        unknown = check_alerts(alerts, cells, {group.name for group in settings.groups.groups})
         self.warnings += [f"{self.path}: {warning}" for warning in unknown]
         return Config(
             path=self.path,
             settings=settings,
             cells=cells,
-            alerts=document.alerts,
+            alerts=alerts,
             radio=document.radio,
             retention=document.retention,
             key_file=self._resolve(key_file, "privacy.key_file") if key_file else None,
@@ -166,6 +167,8 @@ def _plmn(text: str, key: str) -> str:
 
 def _prefix(text: str, key: str) -> str:
     prefix = re.sub(r"[\s-]", "", text)
+    if is_scientific(prefix):
+        raise BadKey(key, "a spreadsheet has put it in scientific notation, which loses digits")
     if not re.fullmatch(r"[0-9]{1,15}", prefix):
         raise BadKey(key, "expected 1 to 15 digits")
     if prefix[0] == "1":
@@ -183,6 +186,10 @@ def _range(ends: tuple[str, str], key: str) -> tuple[str, str]:
 
 
 def _timers(timers: Timers) -> Timers:
+    procedures = {name.lower(): value for name, value in timers.procedures.items()}
+    if len(procedures) < len(timers.procedures):
+        raise BadKey("timers.procedures", "a procedure is given twice, in different letter case")
+    timers = structs.replace(timers, procedures=procedures)
     seconds = structs.asdict(timers)
     for name, value in seconds.pop("procedures").items():
         if name not in PROCEDURES:
@@ -202,11 +209,18 @@ def _limits(limits: Limits) -> Limits:
 
 
 def _normal_causes(release: Release) -> frozenset[str]:
-    for key, causes in structs.asdict(release).items():
-        for cause in causes or ():
-            # A value from a later release of the protocol is known by its number.
-            numbered = re.fullmatch(r"(radioNetwork|transport|nas|protocol|misc):[0-9]{1,5}", cause)
-            if cause not in RELEASE_CAUSES and not numbered:
-                raise BadKey(f"release.{key}", f"unknown cause `{cause}`{suggestion(cause, RELEASE_CAUSES)}")
-    normal = NORMAL_RELEASE_CAUSES if release.normal_causes is None else release.normal_causes
-    return frozenset({*normal, *release.extra_normal_causes})
+    given = {
+        _cause(cause, f"release.{key}")
+        for key, causes in structs.asdict(release).items()
+        for cause in causes or ()
+    }
+    return frozenset(given.union(NORMAL_RELEASE_CAUSES if release.normal_causes is None else ()))
+
+
+def _cause(text: str, key: str) -> str:
+    # A value from a later release of the protocol is known by its number.
+    if numbered := re.fullmatch(r"(radionetwork|transport|nas|protocol|misc):([0-9]{1,5})", text.lower()):
+        return f"{spelt_as(numbered[1], ['radioNetwork'])}:{numbered[2]}"
+    if (cause := spelt_as(text, RELEASE_CAUSES)) not in RELEASE_CAUSES:
+        raise BadKey(key, f"unknown cause `{cause}`{suggestion(cause, RELEASE_CAUSES)}")
+    return cause

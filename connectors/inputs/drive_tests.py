@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BufferedIOBase
 from unicodedata import normalize
 
 from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import HIGHEST_ECI, HIGHEST_ENB, Broken, SortedReader
+from connectors.inputs.times import day_comes_first
 from connectors.text.encoding import MAX_TEXT_BYTES, Text, decode_text, marked_encoding
-from connectors.text.tables import Columns, Table
-from connectors.text.values import BadValue, decimal, digits, integer, is_absent, label
+from connectors.text.tables import Columns, Table, TooLarge
+from connectors.text.values import BadValue, decimal, digits, integer, is_absent, is_scientific, label
 from pipeline.errors import UsageError
 from pipeline.events import Event, Measurement
 
@@ -35,6 +37,9 @@ _OTHER_TECHNOLOGIES = "drive-test rows of technologies other than LTE"
 _IMPOSSIBLE = "drive-test RSRQ and SINR values out of range"
 #: Android's "unavailable" is the highest 32-bit integer.
 _MISSING = re.compile(r"[-\u2212]200([.,]0*)?|2147483647")
+_UNKNOWN_ID = re.compile(r"^-1([.,]0*)?$")
+_YEAR_LAST = re.compile(r"[-/][0-9]{1,2}[-/]20[0-9]{2}")
+_STRAY_ZEROS = 100
 _STEP_ROWS = 1000
 _ROW_BYTES = 600
 
@@ -46,7 +51,10 @@ def _is_header(columns: Columns) -> bool:
 
 def _matches(head: bytes) -> bool:
     text = head.decode(marked_encoding(head) or "utf-8", "ignore").replace("\ufeff", "")
-    if "\0" in text.rstrip("\0") or not re.search("rsrp|level", text, re.IGNORECASE):
+    # An archive that holds a drive test has many zero bytes before its header.
+    if text.rstrip("\0").count("\0") > _STRAY_ZEROS or "\0" in text.partition("\n")[0]:
+        return False
+    if not re.search("rsrp|level", text, re.IGNORECASE):
         return False
     return bool(Table(("", Text(re.sub("\r\n?", "\n", text), [])), _ALIASES, _is_header).columns)
 
@@ -69,12 +77,27 @@ def _value(row: dict[str, str], column: str) -> str:
     return "" if _MISSING.fullmatch(text) or is_absent(text) else text
 
 
+def _time(row: dict[str, str]) -> str:
+    """A spreadsheet may add midnight to a date that has its time of day in another column."""
+    time = row.get("time", "")
+    if "date" not in row or re.match("[0-9]{4}|.*[0-9][ T_][0-9]", time):
+        return time
+    return f"{re.sub('[ T]0?0:00(:00)?$', '', row['date']) if time else row['date']} {time}"
+
+
+def _times(table: Table) -> Iterator[str]:
+    with suppress(TooLarge):
+        yield from (_time(table.named(fields)) for _, fields in table.rows())
+
+
 def _eci(row: dict[str, str]) -> int | None:
     """A sector number, or the 16 bits that some tools show, does not identify a cell."""
-    eci, enb, cell = (_value(row, column).removeprefix("-1") for column in ("eci", "enb", "cell"))
+    eci, enb, cell = (_UNKNOWN_ID.sub("", _value(row, column)) for column in ("eci", "enb", "cell"))
     number = integer(eci, "the ECI", HIGHEST_ECI)
     if number is not None and 255 < number < HIGHEST_ECI:
         return number
+    if is_scientific(cell):
+        raise BadValue("the cell id is in scientific notation, which loses digits")
     number = int(digits(cell) or -1)
     if 0xFFFF < number < HIGHEST_ECI:
         return number
@@ -86,10 +109,16 @@ class DriveTestReader(SortedReader[tuple[Measurement, int | None]]):
     files = "drive tests"
 
     def scan(self, stream: BufferedIOBase) -> Iterator[None]:
-        text = _text(stream)
+        try:
+            yield from self._table(_text(stream))
+        except TooLarge as fault:
+            raise Broken(fault.line, fault.reason) from None
+
+    def _table(self, text: Text) -> Iterator[None]:
         table = Table(("", text), _ALIASES, _is_header)
         if not table.columns:
             raise Broken(1, "the header of the drive test is not among the first rows")
+        self.clock.order_dates(day_comes_first(_times(table)) if _YEAR_LAST.search(text.content) else None)
         unended = text.content.count("\n") + 1
         width = max(place for place, title in enumerate(table.header) if title) + 1
         for count, (line, fields) in enumerate(table.rows()):
@@ -105,10 +134,7 @@ class DriveTestReader(SortedReader[tuple[Measurement, int | None]]):
                 yield
 
     def _row(self, row: dict[str, str]) -> None:
-        time = row.get("time", "")
-        ts_us = self.clock.read(
-            time if re.match("[0-9]{4}|.*[0-9][ T_][0-9]", time) else f"{row.get('date', '')} {time}"
-        )
+        ts_us = self.clock.read(_time(row))
         self.begin(ts_us, f"drive-test-{(ts_us + self.clock.ahead_us) // 1_000_000}")
         if not _LTE.fullmatch(normalize("NFKC", label(row.get("technology", "LTE"))).rstrip(".")):
             self.warn("hold rows that are not marked as LTE, which are skipped")

@@ -1,18 +1,39 @@
 """Times as trace files, MRO files and drive tests write them."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from connectors.text.values import BadValue
+from connectors.text.values import BadValue, is_scientific
 from pipeline.events import LAST_TIME_US
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _SPELT = re.compile(
     r"([0-9]{1,4})([-./])([0-9]{1,2})\2([0-9]{1,4})[T_, ]+([0-9]{1,2})[:.]([0-9]{2})"
-    r"(?:[:.]([0-9]{2})(?:[.,:]([0-9]{1,9}))?)? ?([AP]M)? ?(Z|UTC|GMT|[+-][0-9]{2}:?(?:[0-9]{2})?)?"
+    r"(?:[:.]([0-9]{2})(?:[.,:]([0-9]{1,9}))?)? ?([AP]M)?"
+    r" ?(Z|UTC|GMT|(?:UTC|GMT)?[+-][0-9]{2}:?(?:[0-9]{2})?)?"
 )
+_MONTHS = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
+    *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
+_WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]{0,6},? )?"
+_DAY, _MONTH, _YEAR = r"(?P<day>[0-9]{1,2})", r"(?P<month>[A-Z]{3,9})\.?", r"(?P<year>[0-9]{4})"
+_NAMED = [
+    re.compile(_WEEKDAY + date)
+    for date in (
+        rf"{_DAY}\.?[-/ ]?{_MONTH}[-/ ]?{_YEAR}",
+        # Excel's own form. Two digits are a year only there, since 26 MAR 01 may be either.
+        rf"{_DAY}-{_MONTH}-(?P<year>[0-9]{{2}})\b",
+        rf"{_MONTH} {_DAY},? {_YEAR}",
+        rf"{_YEAR}[-/ ]{_MONTH}[-/ ]{_DAY}",
+    )
+]
+_YEAR_LAST = re.compile(r"\s*([0-9]{1,2})([-/])([0-9]{1,2})\2[0-9]{4}")
+#: Days since 1900, or on older Macs since 1904.
+_SERIAL = re.compile(r"[3-6][0-9]{4}([.,][0-9]+)?( .*)?")
 #: Seconds, milliseconds or microseconds since 1970, from 2001 on.
 _COUNTED = re.compile(r"([1-3][0-9]{9})(?:[.,]([0-9]{1,9})|([0-9]{3}|[0-9]{6}))?")
 
@@ -23,6 +44,15 @@ def checked(ts_us: int) -> int:
     return ts_us
 
 
+def day_comes_first(dates: Iterable[str]) -> bool | None:
+    """What dates such as 14/03/2026 show about 01/03/2026 in the same file. None if nothing, or both."""
+    shown = set()
+    for date in dates:
+        if (parts := _YEAR_LAST.match(date)) and (int(parts[1]) > 12) != (int(parts[3]) > 12):
+            shown.add(int(parts[1]) > 12)
+    return shown.pop() if len(shown) == 1 else None
+
+
 class Clock:
     """Reads the times of one recording. Those without an offset are in `timezone`, else in UTC."""
 
@@ -31,12 +61,17 @@ class Clock:
         self.assumed_utc = False
         #: How far the zone was ahead of UTC at the last time without an offset.
         self.ahead_us = 0
+        self._day_first: bool | None = None
         self._text = ""
         self._ts_us = 0
 
+    def order_dates(self, day_first: bool | None) -> None:
+        """Says how to read dates that could be either of two days. With None they are refused."""
+        self._day_first, self._text = day_first, ""
+
     def read(self, text: str) -> int:
         if text != self._text or not text:
-            moment = _moment(" ".join(text.upper().split()))
+            moment = _moment(" ".join(text.upper().split()), self._day_first)
             self._ts_us = checked(_microseconds(moment) if moment.tzinfo else self._local(moment))
             self._text = text
         return self._ts_us
@@ -57,14 +92,16 @@ def _microseconds(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND
 
 
-def _moment(text: str) -> datetime:
+def _moment(text: str, day_first: bool | None) -> datetime:
     if not text:
         raise BadValue("the time is missing")
     if counted := _COUNTED.fullmatch(text):
         fraction = (counted[2] or counted[3] or "").ljust(6, "0")[:6]
         return _EPOCH + timedelta(seconds=int(counted[1]), microseconds=int(fraction))
-    if spelt := _SPELT.fullmatch(text):
-        text = _as_iso(*spelt.groups(""))
+    if spelt := _SPELT.fullmatch(text) or _SPELT.fullmatch(_with_month_number(text)):
+        text = _as_iso(day_first, *spelt.groups(""))
+    elif _SERIAL.fullmatch(text) or is_scientific(text):
+        raise BadValue("a spreadsheet has turned the time into a number; format it as 2026-03-01 10:00:00")
     elif not re.match(r"[0-9]{8}[T_ ][0-9]{6}", text):
         raise BadValue("the time is not a date with a time of day, such as 2026-03-01 10:00:00")
     try:
@@ -73,16 +110,27 @@ def _moment(text: str) -> datetime:
         raise BadValue("the date or the time of day does not exist") from None
 
 
-def _as_iso(*parts: str) -> str:
+def _with_month_number(text: str) -> str:
+    """`1 MAR 2026 10:00` as `2026-3-1 10:00`."""
+    for form in _NAMED:
+        if date := form.match(text):
+            for number, month in enumerate(_MONTHS, 1):
+                if month.startswith(date["month"]):
+                    year = date["year"] if len(date["year"]) == 4 else f"20{date['year']}"
+                    return f"{year}-{number}-{date['day']}{text[date.end() :]}"
+    return text
+
+
+def _as_iso(day_first: bool | None, *parts: str) -> str:
     first, separator, middle, last, hour, minute, second, fraction, half, offset = parts
     if len(first) == 4:
         year, month, day = first, middle, last
-    elif len(last) == 4 and (separator == "." or int(first) > 12 or int(first) == int(middle)):
+    elif len(last) == 4 and (separator == "." or int(first) > 12 or int(first) == int(middle) or day_first):
         day, month, year = first, middle, last
-    elif len(last) == 4 and int(middle) > 12:
+    elif len(last) == 4 and (int(middle) > 12 or day_first is False):
         month, day, year = first, middle, last
     else:
         raise BadValue("the order of day, month and year is not clear; write dates as 2026-03-01")
     hours = int(hour) % 12 + 12 * (half == "PM") if half else int(hour)
-    offset = "Z" if offset.isalpha() else offset
+    offset = "Z" if offset.isalpha() else offset.lstrip("UTCGM")
     return f"{year}-{month:0>2}-{day:0>2}T{hours:02}:{minute}:{second or '00'}.{fraction or 0}{offset}"

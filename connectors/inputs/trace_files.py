@@ -129,7 +129,7 @@ class TraceReader(SortedReader[_Message | _Sample]):
         if not protocol or self._is_rnc:
             self.counts[_OTHER_PROTOCOLS] += 1
             return
-        if not name and msg.get("vendorSpecific") in ("true", "1"):
+        if not name and msg.get("vendorSpecific").lower() in ("true", "1"):
             self.counts[_OTHER_MESSAGES] += 1
             return
         if raw is None and protocol != "rrc":
@@ -140,7 +140,7 @@ class TraceReader(SortedReader[_Message | _Sample]):
         if protocol == "rrc" and not name:
             raise BadValue("the name is not that of an RRC message, so its channel is unknown")
         try:
-            pdu = None if raw is None else bytes.fromhex("".join(raw.split()).removeprefix("0x"))
+            pdu = None if raw is None else bytes.fromhex("".join(raw.split()).lower().removeprefix("0x"))
         except ValueError:
             raise BadValue("rawMsg is not hexadecimal octets") from None
         traced = _TRACED.get(msg.get("direction"), "")

@@ -44,6 +44,8 @@ _BINS: dict[str, tuple[int, int, Callable[[int], float]]] = {
 _ENB = re.compile(r"(?i)(?:enb|enodeb)(?:id)?[-_= ]*([0-9]{1,7})\b")
 _NUMBERED_ELEMENT = re.compile(r"(?i)(?:managedelement|enbfunction)=(?!1\b)([0-9]{1,7})\b")
 _CELL = re.compile(r"(?:^|cell(?:fdd|tdd|id)?[-_= ]*)(?:([0-9]{1,7})[-_])?([0-9]{1,9})\Z")
+_POINT = re.compile(r"([-+0-9.]{1,25})(?: ?[,;] ?| )([-+0-9.]{1,25})")
+_POINT_WITH_COMMAS = re.compile(r"([-+]?[0-9]{1,3},[0-9]{1,20})(?: ?[,;] ?| )([-+]?[0-9]{1,3},[0-9]{1,20})")
 _GLOBAL_CELL = re.compile(r"([0-9]{3}-[0-9]{2,3})-([0-9]{1,9})")
 
 
@@ -123,7 +125,7 @@ def quantity_of(meas: Element) -> tuple[str, float] | None:
 
 def location_of(text: str) -> Location | None:
     """`latitude,longitude` in degrees, or a shape of TS 23.032 in hexadecimal."""
-    if pair := re.fullmatch(r"([-+0-9.]{1,25})(?: ?[,;] ?| )([-+0-9.]{1,25})", text):
+    if pair := _POINT.fullmatch(text) or _POINT_WITH_COMMAS.fullmatch(text):
         latitude = decimal(pair[1], "the latitude of ueLocation", -90, 90)
         longitude = decimal(pair[2], "the longitude of ueLocation", -180, 180)
         if latitude is None or longitude is None or not (latitude or longitude):

@@ -21,7 +21,7 @@ _TEXT = (
     (r'(?s)\[.*"ts_us"', "a JSON array of events; make it one event a line with `jq -c '.[]'`"),
     (r'(?s)\{.*"ts_us"', "events spread over several lines; make it one event a line with `jq -c .`"),
     (r'\{|\[\s*[{"\[]', "JSON without the events' fields `type` and `ts_us`"),
-    (r"[^\n]*([,;\t])[^\n]*\n[^\n]*\1", "a table (CSV)"),
+    (r"[^\n]*([,;\t])[^\n]*\n[^\n]*\1", "a table (CSV), but a drive test has a time and an RSRP column"),
     (r"", "text"),
 )
 

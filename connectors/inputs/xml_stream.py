@@ -10,7 +10,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from connectors.inputs.sorted_reader import Broken
-from connectors.text.encoding import marked_encoding
+from connectors.text.encoding import WESTERN_STRAYS, marked_encoding
 
 MAX_DEPTH = 64
 MAX_ELEMENT_CHARACTERS = 4 << 20
@@ -93,8 +93,10 @@ def _encoding(head: bytes) -> str:
 
 def _texts(stream: BufferedIOBase) -> Iterator[str]:
     data = stream.read(_DECLARATION_BYTES)
-    # All that is used is ASCII, so a stray byte in a name or comment need not end the file.
-    decode = codecs.getincrementaldecoder(_encoding(data))("replace").decode
+    encoding = _encoding(data)
+    # A stray byte in a name or comment need not end the file.
+    errors = WESTERN_STRAYS if encoding == "utf-8" else "replace"
+    decode = codecs.getincrementaldecoder(encoding)(errors).decode
     while data:
         yield decode(data).rstrip("\0\x1a")
         data = stream.read1(_READ_BYTES)

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,8 +19,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _ZERO_PATTERNS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+#: An error handler for UTF-8 that reads stray bytes as Windows-1252.
+WESTERN_STRAYS = "cellwatch-western"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(WESTERN_STRAYS, _as_western)
 
 
 class Text(NamedTuple):
@@ -80,7 +88,7 @@ def decode_text(data: bytes, name: str, encoding: str = "") -> Text:
             content = _decode_strictly(data, name, marked or encoding)
         else:
             content = _decode_western(data)
-            line = len(data[: error.start + 1].splitlines())
+            line = 1 + max(data.count(ending, 0, error.start) for ending in b"\r\n")
             warnings.append(
                 f"{name}, line {line}: not UTF-8, so it is read as Windows-1252; "
                 "if names look wrong, save the file as UTF-8"
@@ -95,10 +103,9 @@ def decode_text(data: bytes, name: str, encoding: str = "") -> Text:
 
 def _decode_western(data: bytes) -> str:
     """Windows-1252, for the whole file or for the stray bytes of one that is mostly UTF-8."""
-    content = data.decode("utf-8", "surrogateescape")
-    if 2 * len(_STRAY_BYTE.findall(content)) > len(content) - len(content.encode("ascii", "ignore")):
-        return data.decode("cp1252", "replace")
-    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), content)
+    valid = data.decode("utf-8", "ignore")
+    strays, others = len(data) - len(valid.encode()), len(valid) - len(valid.encode("ascii", "ignore"))
+    return data.decode("cp1252", "replace") if strays > others else data.decode("utf-8", WESTERN_STRAYS)
 
 
 def _decode_strictly(data: bytes, name: str, encoding: str) -> str:

@@ -4,20 +4,35 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice, takewhile
 from pathlib import Path
 
 from connectors.text.encoding import Text, read_text
+from connectors.text.values import is_error_value
+from pipeline.errors import UsageError
 
+MAX_LINES = 20_000_000
+MAX_LINE_CHARACTERS = 64 << 10
 _SEPARATORS = ",;\t|"
 #: The header is among this many rows at the top.
 _HEADER_SEARCH = 30
 #: A quote that stays open for longer is a stray one.
 _MAX_FIELD_LINES = 20
+#: As an East Asian keyboard types a number.
+_FULL_WIDTH = str.maketrans({chr(ord(letter) + 0xFEE0): letter for letter in "0123456789+-.,:/"})
 
 #: Where each known column stands. A name that the header repeats has several places.
 Columns = dict[str, list[int]]
 Row = tuple[int, list[str]]
+
+
+class TooLarge(UsageError):
+    """The table cannot be read from this line on."""
+
+    def __init__(self, name: str, line: int, reason: str) -> None:
+        super().__init__(f"{name}, line {line}: {reason}")
+        self.line, self.reason = line, reason
 
 
 def column_key(title: str) -> str:
@@ -40,17 +55,18 @@ class Table:
         encoding: str = "",
     ) -> None:
         self.name, text = path if isinstance(path, tuple) else (str(path), read_text(path, encoding))
-        content, self.warnings = text
+        self._content, self.warnings = text
+        if self._content.count("\n") > MAX_LINES:
+            raise TooLarge(self.name, 1, f"a table may have {MAX_LINES:,} lines; split it")
         self.columns: Columns = {}
         self.header: list[str] = []
-        self._lines = content.split("\n")
         self._start = 0
         separators = _SEPARATORS
-        if declared := re.match(r'"?sep=(.)', self._lines[0], re.IGNORECASE):
-            separators, self._lines[0] = declared[1], ""
+        if declared := re.match(r'"?sep=([^"\n]).*', self._content, re.IGNORECASE):
+            separators, self._content = declared[1], self._content[declared.end() :]
         headers = []
         for separator in separators:
-            for line, fields in islice(self._split(separator), _HEADER_SEARCH):
+            for line, fields in self._top(separator):
                 columns = _columns(fields, aliases)
                 if is_header(columns):
                     headers.append((sum(map(len, columns.values())), line, separator, fields, columns))
@@ -63,9 +79,8 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Each row of data with its line number. Fields are trimmed."""
-        for line, fields in self._split(self.separator, self._start):
-            is_comment = fields[0] == "#" or (fields[0].startswith("#") and not any(fields[1:]))
-            if not is_comment and not fields[0].startswith("# ") and fields != self.header:
+        for line, fields in self._split(self.separator):
+            if line > self._start and not _is_comment(fields) and fields != self.header:
                 yield line, fields
 
     def titles(self) -> Iterator[Row]:
@@ -81,35 +96,61 @@ class Table:
 
     def _regularity(self, separator: str) -> tuple[int, bool]:
         """How many rows agree on a width. On a tie, commas are taken for decimal commas."""
-        widths = Counter(len(fields) for _, fields in islice(self._split(separator), _HEADER_SEARCH))
+        widths = Counter(len(fields) for _, fields in self._top(separator))
         agreeing = max((count for width, count in widths.items() if width > 1), default=0)
         return agreeing, bool(agreeing) != (separator == ",")
 
-    def _split(self, separator: str, index: int = 0) -> Iterator[Row]:
-        while index < len(self._lines):
-            line = self._lines[index]
-            fields, used = self._quoted(index, separator) if '"' in line else (line.split(separator), 1)
-            fields = [_trimmed(field) for field in fields]
-            if any(fields):
-                yield index + 1, fields
-            index += used
+    def _top(self, separator: str) -> Iterator[Row]:
+        """An overlong line is reported when `rows` comes to it, after the rows before it."""
+        with suppress(TooLarge):
+            yield from islice(self._split(separator), _HEADER_SEARCH)
 
-    def _quoted(self, index: int, separator: str) -> tuple[list[str], int]:
-        lines = [line + "\n" for line in self._lines[index : index + _MAX_FIELD_LINES]]
+    def _lines(self, at: int) -> Iterator[str]:
+        """Each with its line feed. A list of them all could take thirty times the memory of the text."""
+        while at < len(self._content):
+            end = self._content.find("\n", at, at + MAX_LINE_CHARACTERS) + 1 or at + MAX_LINE_CHARACTERS + 1
+            yield self._content[at:end]
+            at = end
+
+    def _split(self, separator: str) -> Iterator[Row]:
+        at = taken = 0
+        for number, line in enumerate(self._lines(0), 1):
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise TooLarge(self.name, number, f"the line is longer than {MAX_LINE_CHARACTERS >> 10} KiB")
+            if number > taken and not line.isspace():
+                fields, used = self._quoted(at, separator) if '"' in line else (line.split(separator), 1)
+                fields, taken = [_trimmed(field) for field in fields], number + used - 1
+                if any(fields):
+                    yield number, fields
+            at += len(line)
+
+    def _quoted(self, at: int, separator: str) -> tuple[list[str], int]:
+        lines = islice(self._lines(at), _MAX_FIELD_LINES)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         try:
             return next(reader), reader.line_num
         except csv.Error:
-            pass
+            line = next(self._lines(at))
         try:
-            return next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True)), 1
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True)), 1
         except csv.Error:
-            return self._lines[index].split(separator), 1
+            return line.split(separator), 1
+
+
+def _is_comment(fields: list[str]) -> bool:
+    first = fields[0]
+    if not first.startswith("#") or is_error_value(first):
+        return False
+    return first == "#" or first.startswith("# ") or not any(fields[1:])
 
 
 def _trimmed(field: str) -> str:
     """Also without the ="..." or ' that keeps digits as text in a spreadsheet."""
-    field = field.strip().strip("\u200b\u200e\u200f")
+    field = field.strip()
+    if not field.isascii():
+        field = field.strip("\u200b\u200e\u200f")
+        if (narrow := field.translate(_FULL_WIDTH)).isascii():
+            field = narrow
     if field.startswith(("=", "'")) and (guarded := re.fullmatch(r"""="(.*)"|'([0-9-]+)'?""", field)):
         return guarded[1] or guarded[2] or ""
     return field

@@ -6,7 +6,8 @@ _ABSENT = frozenset({"", "-", "--", "n/a", "#n/a", "na", "nan", "nil", "none", "
 _WHOLE = re.compile(r"\+?([0-9]{1,20})(?:[.,](?:0{1,2}|0{4,}))?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'\u2019 \xa0\u202f])[0-9]{3}(?:\1[0-9]{3}){0,5}(?:[.,]0{1,2})?")
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
-_SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]{1,2}")
+_SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]{1,3}")
+_ERROR_VALUE = re.compile(r"#(?:[^\W\d]{3,12}[!?]|DIV/0!|N/A)")
 
 
 class BadValue(ValueError):
@@ -26,6 +27,11 @@ def label(text: str) -> str:
 
 def is_scientific(text: str) -> bool:
     return _SCIENTIFIC.fullmatch(text) is not None
+
+
+def is_error_value(text: str) -> bool:
+    """What a spreadsheet shows for a formula that failed, in any language: `#REF!`, `#WERT!`, `#NAME?`."""
+    return _ERROR_VALUE.fullmatch(text) is not None and text.isupper()
 
 
 def digits(text: str) -> str:

@@ -57,6 +57,15 @@ class Job(Struct, forbid_unknown_fields=True):
     logging_interval_s: float | None = None
     logging_duration_s: int | None = None
 
+    def __post_init__(self) -> None:
+        """Letter case does not matter."""
+        self.measurements = self.measurements and [name.upper() for name in self.measurements]
+        self.triggers = self.triggers and [
+            "periodical" if name.lower() == "periodical" else name.upper() for name in self.triggers
+        ]
+        if isinstance(self.report_amount, str):
+            self.report_amount = self.report_amount.lower()
+
 
 class Finding(Struct, frozen=True):
     parameter: str

@@ -95,5 +95,5 @@ def test_the_command(tmp_path):
     job = tmp_path / "job.toml"
     job.write_text(example.read_text().replace("5120", "5000"), encoding="utf-16")
     assert "report_interval_ms takes only 120, 240" in cellwatch("mdt", "check", job, code=1).stdout
-    job.write_text('job_type = "Logged"')
+    job.write_text('job_type = "loged"')
     assert "job_type: unknown value; did you mean `logged`?" in cellwatch("mdt", "check", job, code=1).stderr

@@ -24,7 +24,7 @@ def saved(tmp_path):
     [
         "001010000000001\n262011234567891",
         "VIP list 2026\n\n001010000000001\n# gone\n262011234567891  # the boss\n",
-        'MSISDN;IMSI\n491701234567890;="001010000000001"\n4917;\n4918;262011234567891.0\n',
+        'MSISDN;IMSI\n491701234567890;="001010000000001"\n4918;262011234567891.0\n',
         "imsi-001010000000001,Ann\n262 01 1234567891,Bob\n",
     ],
 )
@@ -32,11 +32,23 @@ def test_imsi_lists(saved, text):
     assert read_imsis(saved(text)) == (["001010000000001", "262011234567891"], [])
 
 
+@pytest.mark.parametrize("gap", ["4917;", "4917;#N/A", "4917;NULL"])
+def test_a_row_without_an_imsi_is_a_warning(saved, gap):
+    imsis, [warning] = read_imsis(saved(f"MSISDN;IMSI\n{gap}\n4918;262011234567891\n"))
+    assert imsis == ["262011234567891"]
+    assert warning.endswith("list.csv, line 2: the row has no IMSI (1 in all)")
+
+
 @pytest.mark.parametrize(
     ("damaged", "cause"),
     [
         ("2.62011E+14", "scientific notation"),
         ("2,62011E+14", "scientific notation"),
+        ("2.62011234567891E+014", "scientific notation"),
+        ("2.62011 E+14", "scientific notation"),
+        ("IMSI 2.62011E+14", "scientific notation"),
+        ("#VALUE!", "error mark"),
+        ("#BEZUG!", "error mark"),
         ("1010123456789", "leading zeros"),
         ("262011000000000", "rounded"),
         ("2620112345678901", "at most 15"),

@@ -70,7 +70,7 @@ def test_normal_causes_can_be_replaced_and_the_key_file_is_relative(tmp_path):
         ("[timers.procedures]\nattach = -5", "timers.procedures.attach: expected seconds"),
         ("[limits]\ncontexts = 0", "limits.contexts: expected a whole number from 1"),
         ("[retention]\ndays = -1", "retention.days: expected a whole number >= 0"),
-        ("[privacy]\nimsi = 'Clear'", "privacy.imsi: unknown value; did you mean `clear`?"),
+        ("[privacy]\nimsi = 'clean'", "privacy.imsi: unknown value; did you mean `clear`?"),
         ("[network]\nhome_plmns = '262-01'", "network.home_plmns: expected a list"),
         ("[network]\nhome_plmns = ['262-1']", "network.home_plmns: expected MCC-MNC"),
         ("[release]\nnormal_causes = ['user-inactivity']", "did you mean `radioNetwork:user-inactivity`?"),
