@@ -24,6 +24,8 @@ Chunks = Iterator[bytes]
 
 CHUNK = 1 << 20
 MAX_MEMBERS = 100_000
+#: The end of each stream copies what follows it, so many small streams in a large piece are slow.
+_PIECE = 128 << 10
 
 _MAGIC = {
     "gzip": re.compile(rb"\x1f\x8b\x08"),
@@ -124,7 +126,7 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 def unpack(chunks: Chunks, method: str) -> Chunks:
     """Also streams that were joined with `cat`, or padded with zeros."""
     decompressor = None
-    for data in chunks:
+    for data in (chunk[at : at + _PIECE] for chunk in chunks for at in range(0, len(chunk), _PIECE)):
         while data or (decompressor and not decompressor.needs_input):
             if decompressor is None:
                 if not (data := data.lstrip(b"\0") if method != "deflate" else data):

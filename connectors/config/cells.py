@@ -86,7 +86,7 @@ def read_cells(
     default = plmn or (known[0] if len(known) == 1 else "")
     cells: dict[str, CellInfo] = {}
     ranks: dict[str, tuple[bool, int]] = {}
-    rejects, left_out = [], 0
+    left_out = 0
     for line, fields in table.rows():
         row = table.named(fields)
         radio = row.get("radio", "").upper()
@@ -106,10 +106,10 @@ def read_cells(
             elif not opencellid and cell != cells[cell.cell]:
                 raise BadValue("an earlier row describes the same cell differently")
         except BadValue as fault:
-            rejects.append(Reject(table.name, f"line {line}", str(fault)))
+            table.reject(line, fault)
     if left_out:
         table.warnings.append(f"{path}: cells that are neither LTE nor UMTS are left out: {left_out:,}")
-    return list(cells.values()), rejects, table.warnings
+    return list(cells.values()), table.rejects, table.warnings
 
 
 def _is_header(columns: Columns) -> bool:

@@ -22,7 +22,6 @@ def read_handsets(path: Path, encoding: str = "") -> tuple[dict[str, str], list[
     # Osmocom's table calls both the maker and the model `name`.
     name_places = table.columns.get("maker", [])[:1] + table.columns["model"]
     handsets: dict[str, str] = {}
-    rejects = []
     for line, fields in table.rows():
         try:
             code = _type_code(table.named(fields)["tac"])
@@ -30,8 +29,8 @@ def read_handsets(path: Path, encoding: str = "") -> tuple[dict[str, str], list[
             if handsets.setdefault(code, name) != name:
                 raise BadValue("an earlier row gives this TAC another name")
         except BadValue as fault:
-            rejects.append(Reject(table.name, f"line {line}", str(fault)))
-    return handsets, rejects, table.warnings
+            table.reject(line, fault)
+    return handsets, table.rejects, table.warnings
 
 
 def _type_code(text: str) -> str:

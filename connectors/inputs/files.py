@@ -29,6 +29,9 @@ __all__ = ["Input", "find_inputs", "read_input"]
 
 HEAD_BYTES = 4096
 MAX_LAYERS = 4
+MAX_FOLDER_DEPTH = 100
+#: How many times its limit of unpacked bytes an archive may take for reaching its members.
+_REREADING = 4
 _WHOLE = "whole file"
 _TOO_DEEP = f"it is packed more than {MAX_LAYERS} layers deep"
 
@@ -59,7 +62,7 @@ def printable(name: str) -> str:
 
 def _given(path: str, seen: set[object]) -> Found:
     if path != "-":
-        found = list(_visit(path, seen, named=True))
+        found = list(_visit(path, seen))
         if not found and os.path.isdir(path) and not _holds_files(path):
             yield Reject(printable(path), "folder", "it holds no files")
         yield from found
@@ -78,7 +81,7 @@ def _holds_files(folder: str) -> bool:
     return any(not packing.is_hidden(name) for _, _, names in os.walk(folder) for name in names)
 
 
-def _visit(path: str, seen: set[object], named: bool = False) -> Found:
+def _visit(path: str, seen: set[object], depth: int = 0) -> Found:
     name = printable(path)
     try:
         status = os.stat(path)
@@ -86,13 +89,15 @@ def _visit(path: str, seen: set[object], named: bool = False) -> Found:
         if (identity := (status.st_dev, status.st_ino or os.path.realpath(path))) in seen:
             return
         seen.add(identity)
-        if stat.S_ISDIR(status.st_mode):
+        if stat.S_ISDIR(status.st_mode) and depth > MAX_FOLDER_DEPTH:
+            yield Reject(name, "folder", f"it lies more than {MAX_FOLDER_DEPTH} folders deep")
+        elif stat.S_ISDIR(status.st_mode):
             for child in _listing(path):
-                yield from _visit(os.path.join(path, child), seen)
+                yield from _visit(os.path.join(path, child), seen, depth + 1)
         elif stat.S_ISREG(status.st_mode):
             size = status.st_size
             yield from _file(name, os.path.abspath(path), (), size, unpacked_limit(size))
-        elif named:
+        elif not depth:
             yield _pipe(name, open(path, "rb", buffering=0))  # noqa: SIM115
         else:
             yield Reject(name, _WHOLE, "a pipe or device in a folder is read only when named itself")
@@ -109,6 +114,8 @@ def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: fl
             raise PackingError(_TOO_DEEP)
         if method == "zip":
             members = _members(path, chunks if layers else None)
+            if layers and _passed_over(layers, members) > _REREADING * budget:
+                raise PackingError("it holds a zip archive of very many files; unpack the outer layer first")
             total = sum(member.packed_size + 1 for member in members)
             for member in sorted(members, key=lambda member: natural_key(member.name)):
                 share = (member.packed_size + 1) / total
@@ -133,6 +140,12 @@ def _members(path: str, nested: Chunks | None) -> list[Member]:
         if members := packing.zip_members(file):
             return members
     raise PackingError("the zip archive holds no files")
+
+
+def _passed_over(layers: tuple[Layer, ...], members: list[Member]) -> int:
+    """Each member of an archive that is itself packed is reached by unpacking all that lies before it."""
+    before = sum(layer.offset for layer in layers[1:] if isinstance(layer, Member))
+    return sum(before + member.offset for member in members)
 
 
 def _unknown(name: str, head: bytes, chunks: Chunks) -> Reject:

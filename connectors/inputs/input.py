@@ -41,12 +41,14 @@ class Meter:
         except OSError as error:
             raise PackingError(cannot_read(error)) from None
 
-    def unwrap(self, chunks: Chunks, layer: Layer, position: int = 0) -> Chunks:
+    def unwrap(self, chunks: Chunks, layer: Layer, position: int = 0, is_own: bool = True) -> Chunks:
+        """A layer around the whole archive is not a member's own, so it does not count against its share."""
+        budget = self.budget if is_own else inf
         if isinstance(layer, Member):
             chunks = packing.unzip(chunks, layer, position)
         else:
             chunks = packing.unpack(chunks, layer)
-        return packing.limited(chunks, lambda: min(self.budget, unpacked_limit(self.consumed)), _BOMB)
+        return packing.limited(chunks, lambda: min(budget, unpacked_limit(self.consumed)), _BOMB)
 
 
 def cannot_read(error: OSError) -> str:
@@ -61,8 +63,9 @@ def content(path: str, layers: tuple[Layer, ...], meter: Meter) -> Chunks:
             file.seek(start)
             # Small reads of packed data keep progress and the limit close to what was really used.
             chunks = meter.read(file, packing.CHUNK // 8 if layers else packing.CHUNK)
-            for layer in layers:
-                chunks, start = meter.unwrap(chunks, layer, start), 0
+            own = max((place for place, layer in enumerate(layers) if isinstance(layer, Member)), default=0)
+            for place, layer in enumerate(layers):
+                chunks, start = meter.unwrap(chunks, layer, start, place >= own), 0
             yield from chunks
     except OSError as error:
         raise PackingError(cannot_read(error)) from None

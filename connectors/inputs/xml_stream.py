@@ -16,6 +16,9 @@ MAX_DEPTH = 64
 MAX_ELEMENT_CHARACTERS = 4 << 20
 #: Expat keeps every distinct name of an element or attribute until the file ends.
 MAX_NAMES = 10_000
+MAX_NAME_CHARACTERS = 1000
+#: Text between child elements is a short value or indentation, and each addition copies all of it.
+_MIXED_CHARACTERS = 4096
 _READ_BYTES = 64 << 10
 _DECLARATION_BYTES = 128
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]{1,40})""")
@@ -136,6 +139,8 @@ class _Parser:
             self._refuse(f"an element is larger than {MAX_ELEMENT_CHARACTERS >> 20} MiB")
         if len(self._names) > MAX_NAMES:
             self._refuse(f"there are more than {MAX_NAMES:,} names of elements and attributes")
+        if max((len(name) for name in self._names if name), default=0) > MAX_NAME_CHARACTERS:
+            self._refuse(f"a name is longer than {MAX_NAME_CHARACTERS:,} characters")
 
     def _refuse(self, reason: str) -> NoReturn:
         raise Broken(self._first_line + self._expat.CurrentLineNumber, reason)
@@ -159,7 +164,9 @@ class _Parser:
 
     def _characters(self, text: str) -> None:
         if self._record_depth:
-            self._stack[-1].text += text
+            element = self._stack[-1]
+            if not element.children or len(element.text) < _MIXED_CHARACTERS:
+                element.text += text
 
     def _end(self, _: str) -> None:
         element = self._stack.pop()

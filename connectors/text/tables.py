@@ -11,9 +11,12 @@ from pathlib import Path
 from connectors.text.encoding import Text, read_text
 from connectors.text.values import is_error_value
 from pipeline.errors import UsageError
+from pipeline.records import Reject
 
 MAX_LINES = 20_000_000
 MAX_LINE_CHARACTERS = 64 << 10
+#: For a table whose rejects are all kept in memory.
+MAX_BAD_ROWS = 200_000
 _SEPARATORS = ",;\t|"
 #: The header is among this many rows at the top.
 _HEADER_SEARCH = 30
@@ -60,6 +63,7 @@ class Table:
             raise TooLarge(self.name, 1, f"a table may have {MAX_LINES:,} lines; split it")
         self.columns: Columns = {}
         self.header: list[str] = []
+        self.rejects: list[Reject] = []
         self._start = 0
         separators = _SEPARATORS
         if declared := re.match(r'"?sep=([^"\n]).*', self._content, re.IGNORECASE):
@@ -93,6 +97,13 @@ class Table:
             name: fields[places[0]] if places[0] < len(fields) else ""
             for name, places in self.columns.items()
         }
+
+    def reject(self, line: int, reason: object) -> None:
+        if len(self.rejects) == MAX_BAD_ROWS:
+            first = self.rejects[0]
+            cause = f"more than {MAX_BAD_ROWS:,} rows cannot be used, such as {first.place}: {first.reason}"
+            raise TooLarge(self.name, line, cause)
+        self.rejects.append(Reject(self.name, f"line {line}", str(reason)))
 
     def _regularity(self, separator: str) -> tuple[int, bool]:
         """How many rows agree on a width. On a tie, commas are taken for decimal commas."""
