@@ -1,14 +1,16 @@
 """Reaches ClickHouse, embedded or on a server, and turns its errors into short messages."""
 
+import errno
 import fcntl
 import logging
 import os
 import re
+import shutil
 import ssl
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
 
 DEFAULT_FOLDER = "cellwatch-store"
 DEFAULT_DATABASE = "cellwatch"
+#: With less room, ClickHouse could fail in the middle of changing a table's definition.
+MIN_FREE_BYTES = 4 << 20
+_DISK_FULL = "the disk is full. What was stored is safe; make room and repeat the command"
+_NO_SPACE = re.compile(r"\(NOT_ENOUGH_SPACE\)|strerror: (No space left on device|Disk quota exceeded)")
 _LOCK_WAIT_S = 1.0
 _URL_FORM = "--clickhouse takes http(s)://user:password@host:port/database"
 
@@ -61,7 +67,12 @@ class Folder:
                 self.path.chmod(0o700)
             self.data.mkdir(mode=0o700, exist_ok=True)
             self._lock(held)
+            if create and shutil.disk_usage(self.data).free < MIN_FREE_BYTES:
+                raise CellwatchError(f"{self}: {_DISK_FULL}")
+            self._drop_unwritten_database()
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise CellwatchError(f"{self}: {_DISK_FULL}") from None
             cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
             raise CellwatchError(f"{self}: the store cannot be opened: {cause}") from None
 
@@ -83,8 +94,16 @@ class Folder:
 
         return clickhouse_connect.get_client(interface="chdb", path=vars(client)["path"])
 
+    def _drop_unwritten_database(self) -> None:
+        """If the disk fills as the database is created, its file stays empty and ClickHouse cannot start."""
+        definition = self.data / "metadata" / f"{self.database}.sql"
+        with suppress(FileNotFoundError):
+            if not definition.stat().st_size and not any(self.data.glob("store/*/*/*")):
+                definition.unlink()
+
     def _lock(self, held: ExitStack) -> None:
-        file = held.enter_context((self.data / "cellwatch.lock").open("a+"))
+        # Unbuffered, or a write that failed would fail again at closing.
+        file = held.enter_context((self.data / "cellwatch.lock").open("ab+", buffering=0))
         deadline = time.monotonic() + _LOCK_WAIT_S
         while True:
             try:
@@ -94,12 +113,12 @@ class Folder:
                 if time.monotonic() > deadline:
                     file.seek(0)
                     raise StoreBusy(
-                        f"{self}: the store is in use by process {file.read().strip()}. "
+                        f"{self}: the store is in use by process {file.read().decode().strip()}. "
                         "Wait for it to end, or share a server with --clickhouse."
                     ) from None
                 time.sleep(0.05)
         file.truncate(0)
-        print(os.getpid(), file=file, flush=True)
+        file.write(b"%d\n" % os.getpid())
 
 
 @dataclass(frozen=True)
@@ -201,10 +220,21 @@ def translated_errors(location: Location) -> Iterator[None]:
         yield
     except (ClickHouseError, StreamFailureError, HTTPError) as error:
         raise _translate(location, str(error)) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        # Rows reach the embedded engine through a temporary file.
+        raise StoreError(
+            f"{location}: a temporary file cannot be written: {error.strerror}. "
+            "What was stored is safe; make room under TMPDIR and repeat the command",
+            "NOT_ENOUGH_SPACE",
+        ) from None
 
 
 def _translate(location: Location, text: str) -> StoreError:
     names = re.findall(r"\(([A-Z][A-Z0-9_]{3,})\)", text)
+    if _NO_SPACE.search(text):
+        return StoreError(f"{location}: {_DISK_FULL}", "NOT_ENOUGH_SPACE")
     if "Exception: " not in text:
         causes = re.findall(r"\[(?:Errno -?\d+|SSL[^\]]*)\] ([^'\"()]+)|(timed out|HTTP status \d+)", text)
         cause = "".join(causes[-1]).strip() if causes else text[:300]
