@@ -11,16 +11,16 @@ from itertools import islice
 
 import msgspec
 
-from connectors.capture.containers import read_frames
 from connectors.packing import zstd
 from connectors.simulator import Scenario
 from connectors.simulator.wire.pcap import PcapEncoder
-from tests.connectors.capture import build, test_radio
+from tests.connectors.capture import build
 from tests.connectors.inputs import test_drive_tests, test_mro, test_trace_failures
 from tests.connectors.inputs import test_trace_files as traces
 from tests.connectors.protocols import generate, oracle, rrc_oracle
+from tests.fuzz import captures
 from tests.fuzz.targets import DECODERS
-from tests.needs import ROOT, SHARED
+from tests.needs import ROOT
 from tests.simulations import simulated
 
 EXAMPLES = ROOT / "docs/examples"
@@ -28,23 +28,11 @@ SMALL = Scenario(sites=2, subscribers=12, duration=120, background=30, radio=Tru
 DRIVE = (test_drive_tests.HEADER + test_drive_tests.ROW).encode()
 
 
-def _excerpts(content, most):
-    frames = [frame for batch, _ in read_frames(io.BytesIO(content)) for frame in batch]
-    for start in range(0, len(frames), max(12, len(frames) // most)):
-        some = frames[start : start + 12]
-        yield build.pcap([frame[2] for frame in some], link=some[0][1])
-
-
 def capture():
-    link, pdu = build.Link(), build.initial(1)
-    pieces = [link.up(build.data(1, pdu[:9], flags=2)), link.up(build.data(2, pdu[9:], flags=1))]
-    yield build.pcapng([*link.handshake(), *pieces, link.down(build.ABORT)])
-    yield build.pcap([build.ethernet(build.ipv6(link.sctp(build.data(1, pdu))), "86dd")], order=">")
-    yield build.pcap(test_radio.connected("eea0"), link=147)
+    yield from captures.by_hand()
     run = simulated(SMALL)
-    yield from _excerpts(PcapEncoder(run.simulation).encode(run.events), 30)
-    for path in sorted(SHARED.glob("captures/*.pcap*")):
-        yield from _excerpts(path.read_bytes(), 8)
+    yield from captures.excerpts(PcapEncoder(run.simulation).encode(run.events), 30)
+    yield from captures.real(8)
 
 
 def events():
@@ -79,6 +67,9 @@ def pdu():
             yield places[protocol] + generate.encode(oracle.PDUS[protocol], generator.message(protocol, kind))
     yield places["nas-up"] + bytes.fromhex("0741 71 08 0910101032547698 02e0e0 0004 0201d011")
     yield places["nas-down"] + generate.NAS_PDUS[1]
+    yield places["nas-umts"] + bytes.fromhex("0801 02e5e0 71 0000 08 0910101032547698 00f110000101")
+    yield places["gtpv2"] + captures.CREATE_SESSION
+    yield places["s6a"] + captures.AUTHENTICATION_ANSWER
     rrc = rrc_oracle.RrcGenerator(random.Random(1))
     for channel in ("UL-CCCH", "DL-CCCH", "UL-DCCH", "DL-DCCH", "PCCH", "BCCH-DL-SCH"):
         for path, kind in rrc_oracle.alternatives(rrc_oracle.channel_type(channel)._cont["message"]):
@@ -107,4 +98,10 @@ def toml():
         yield from re.findall(rb"(?s)```toml\n(.*?)```", (ROOT / "docs" / page).read_bytes())
 
 
-SEEDS = {seeds.__name__: seeds for seeds in (capture, events, xml, drive, pdu, packed, lists, toml)}
+SEEDS = {
+    seeds.__name__: seeds
+    for seeds in (
+        *(capture, captures.deciphered, captures.core, captures.userplane, captures.umts, captures.load),
+        *(events, xml, drive, pdu, packed, lists, toml),
+    )
+}

@@ -20,26 +20,38 @@ from connectors.inputs.files import find_inputs, read_input
 from connectors.inputs.format import ReadOptions
 from connectors.inputs.formats import format_of
 from connectors.protocols.aper import DecodeError
+from connectors.protocols.diameter import decode_s6a, is_s6a
+from connectors.protocols.gtpv2 import decode_gtpv2
 from connectors.protocols.locations import decode_geographical_area
 from connectors.protocols.nas_security import decode_nas
 from connectors.protocols.rrc import CHANNELS, decode_rrc
 from connectors.protocols.s1ap import decode_s1ap
+from connectors.protocols.utra_nas import decode_utra_nas
 from connectors.protocols.x2ap import decode_x2ap
 from connectors.text.encoding import decode_text, read_text
 from pipeline.core import Core
 from pipeline.errors import UsageError
-from pipeline.events import Event
+from pipeline.events import Event, Signalling
 from pipeline.mdt import job
 from pipeline.settings import Settings
 
 OPTIONS = ReadOptions(plmn="001-01", timezone="Europe/Berlin")
 KEY = b"a key for fuzzing"
+
+
+def blank():
+    return Signalling(1, 0, "", protocol="", message="")
+
+
 #: The first byte of an input of `pdu` is a place in this list.
 DECODERS = {
     "s1ap": decode_s1ap,
     "x2ap": decode_x2ap,
     "nas-up": lambda data: decode_nas(data, True),
     "nas-down": lambda data: decode_nas(data, False),
+    "nas-umts": decode_utra_nas,
+    "gtpv2": lambda data: decode_gtpv2(data, blank()),
+    "s6a": lambda data: is_s6a(data) and decode_s6a(data, blank()),
     "area": decode_geographical_area,
     **{channel: lambda data, channel=channel: decode_rrc(data, channel) for channel in CHANNELS},
 }
@@ -75,6 +87,10 @@ def _read(format, data, options=OPTIONS):
 
 def capture(data):
     _read(CAPTURE, data)
+
+
+def deciphered(data):
+    _read(CAPTURE, data, ReadOptions(decipher=True))
 
 
 def events(data):
@@ -120,4 +136,11 @@ def toml(data):
         job.check(parse_document(decode_text(data, "input").content, job.Job))
 
 
-TARGETS = {target.__name__: target for target in (capture, events, xml, drive, pdu, packed, lists, toml)}
+TARGETS = {
+    **{
+        target.__name__: target
+        for target in (capture, deciphered, events, xml, drive, pdu, packed, lists, toml)
+    },
+    # These differ from `capture` in their seeds.
+    **dict.fromkeys(("core", "userplane", "umts", "load"), capture),
+}
