@@ -19,6 +19,7 @@ except ImportError:
 #: How long the broker keeps the place of a job that was killed.
 SESSION_S = 10
 _HOUSEKEEPING_S = 0.5
+_COMMIT_S = 2
 
 
 class _CommittedThread(driver.AIOKafkaConsumerThread):
@@ -27,6 +28,22 @@ class _CommittedThread(driver.AIOKafkaConsumerThread):
         consumer = super()._create_worker_consumer(transport)
         consumer._isolation_level = "read_committed"
         return consumer
+
+    async def _commit(self, offsets: Any) -> bool:
+        # It would wait for an absent broker for ever, and so keep the job from stopping. Only tools that
+        # show the group's lag read these offsets: the job goes by its checkpoint.
+        try:
+            return await asyncio.wait_for(super()._commit(offsets), _COMMIT_S)
+        except TimeoutError:
+            return False
+
+    async def on_thread_stop(self) -> None:
+        try:
+            await super().on_thread_stop()
+        except asyncio.CancelledError:
+            # aiokafka cancels a fetch that waits to be tried again, and lets that end its own `stop`.
+            if self._consumer is not None:
+                await self._consumer._client.close()
 
 
 class _Consumer(driver.Consumer):

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from connectors.config import Config
-from connectors.kafka.cluster import ANSWER_MS, CONNECT_MS, Cluster, KafkaAway, translated_errors
+from connectors.kafka.cluster import ANSWER_MS, CONNECT_MS, Cluster, KafkaAway, TopicInfo, translated_errors
 from connectors.kafka.reader import TopicReader
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
@@ -18,6 +18,7 @@ from connectors.notify.post import NotDelivered
 from connectors.notify.receivers import receivers
 from jobs.alerts.app import FaustStopped, consume, group_of
 from jobs.alerts.host import Host
+from jobs.alerts.lookout import Lookout
 from jobs.stopping import stop_on_signals
 from pipeline.errors import CellwatchError
 from pipeline.records import Alert, Results
@@ -75,13 +76,17 @@ def run(kafka: KafkaSettings, config: Config, folder: Path, metrics: str | None 
         monitor.say(f"watching {kafka.topics.results}, and notifying {told}")
 
         def keep_house(is_reading: bool) -> None:
-            monitor.waiting("" if is_reading else f"joining the consumer group {group_of(kafka)}")
+            if lookout.upset:
+                raise FaustStopped(lookout.upset)
+            joining = "" if is_reading else f"joining the consumer group {group_of(kafka)}"
+            monitor.waiting(lookout.outage or joining)
             host.keep_house()
 
         while not stop.is_set():
             try:
-                _rewind(kafka, host, monitor)
-                asyncio.run(consume(kafka, folder, host.take, keep_house, monitor.say, stop))
+                topic = _rewind(kafka, host, monitor)
+                with Lookout(kafka, topic, host.checkpoint.offsets) as lookout:
+                    asyncio.run(consume(kafka, folder, host.take, keep_house, monitor.say, stop))
             except (KafkaAway, FaustStopped) as away:
                 monitor.waiting(str(away))
                 host.keep_house()
@@ -91,7 +96,7 @@ def run(kafka: KafkaSettings, config: Config, folder: Path, metrics: str | None 
     archive.close()
 
 
-def _rewind(kafka: KafkaSettings, host: Host, monitor: Monitor) -> None:
+def _rewind(kafka: KafkaSettings, host: Host, monitor: Monitor) -> TopicInfo:
     """Sets the group's offsets to those of the checkpoint, which is where Faust then begins."""
     name, checkpoint = kafka.topics.results, host.checkpoint
     with Cluster(kafka) as cluster:
@@ -108,6 +113,7 @@ def _rewind(kafka: KafkaSettings, host: Host, monitor: Monitor) -> None:
     if any(offsets.get(number, 0) > offset for number, offset in known.items()):
         monitor.say(f"{name} no longer holds all that came since the last checkpoint")
     host.start(topic.id, offsets, backlog)
+    return topic
 
 
 def _after_last(reader: TopicReader, partition: int, start: int, end: int) -> int:

@@ -3,6 +3,7 @@
 import msgspec
 import pytest
 from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient
 
 from connectors.kafka.cluster import ensure_topics
 from connectors.kafka.settings import KafkaSettings
@@ -71,3 +72,35 @@ def test_a_spike_reaches_the_webhook_once_and_resolves_across_a_kill(broker, pre
     stored = snapshot(tmp_path / "streamed", ["alerts"])
     assert len(stored["alerts"]) == 2
     assert stored == snapshot(tmp_path / "run", ["alerts"])
+
+
+def test_health_follows_the_broker_and_reading_goes_on_in_a_new_topic(broker, prefix, tmp_path):
+    kafka = KafkaSettings(broker.address, prefix)
+    topic = kafka.topics.results
+    ensure_topics(kafka)
+
+    def has_read(count):
+        return job.metric("alerts_records_total") == count and job.health()[0] == 200
+
+    with service("job", "alerts", *flags(kafka), "--state", tmp_path) as job:
+        produce(kafka, topic, [b"{}"] * 5)
+        eventually(lambda: has_read(5), 60)
+
+        broker.kill()
+        eventually(lambda: job.health()[0] == 503, 60)
+        assert f"Kafka at {kafka.servers}" in job.health()[1]
+        assert job.metric("alerts_healthy") == 0
+        broker.start()
+        produce(kafka, topic, [b"{}"])
+        eventually(lambda: has_read(6), 90)
+
+        # The new topic's offsets are ones that the job has read before.
+        admin = AdminClient({"bootstrap.servers": kafka.servers, "log_level": 0})
+        admin.delete_topics([topic])[topic].result()
+        ensure_topics(kafka)
+        produce(kafka, topic, [b"{}"] * 2)
+        eventually(lambda: has_read(8), 90)
+
+        broker.kill()
+        eventually(lambda: job.health()[0] == 503, 60)
+        assert "Traceback" not in job.stop()
