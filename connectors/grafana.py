@@ -1,6 +1,5 @@
 """Grafana's HTTP API, with its errors turned into short messages."""
 
-import os
 import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
+from connectors.environment import secret
 from connectors.text.encoding import read_text
 from pipeline.errors import CellwatchError, UsageError
 
@@ -44,7 +44,7 @@ def split_url(url: str, option: str) -> SplitResult:
 def read_token(path: Path | None) -> str:
     if path is not None:
         token, origin = read_text(path).content.strip(), str(path)
-    elif token := os.environ.get(TOKEN_VARIABLE, "").strip():
+    elif token := secret(TOKEN_VARIABLE).strip():
         origin = TOKEN_VARIABLE
     else:
         raise UsageError(f"give a Grafana service account token in {TOKEN_VARIABLE} or with --token-file")

@@ -1,19 +1,17 @@
 """What a webhook and an Alertmanager are sent."""
 
-import os
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Any, Protocol
 
 import msgspec
 
 from connectors.config.sections import Alerts
+from connectors.environment import secret
 from connectors.notify.address import Address, BadAddress
 from connectors.notify.post import post
-from connectors.text.encoding import read_text
 from pipeline.errors import UsageError
 from pipeline.records import Alert
 
@@ -90,21 +88,14 @@ def _rfc3339(time_us: int) -> str:
 
 def receivers(section: Alerts) -> list[Receiver]:
     """Those of the configuration. A URL in the environment replaces its own."""
-    webhook = _secret("CELLWATCH_WEBHOOK_URL") or section.webhook
-    managers = _secret("CELLWATCH_ALERTMANAGER_URL").replace(",", " ").split() or section.alertmanagers
+    webhook = secret("CELLWATCH_WEBHOOK_URL").strip() or section.webhook
+    managers = secret("CELLWATCH_ALERTMANAGER_URL").replace(",", " ").split() or section.alertmanagers
     found: list[Receiver] = [Webhook(_address(webhook, "WEBHOOK"))] if webhook else []
     return found + [Alertmanager(_address(url, "ALERTMANAGER")) for url in managers]
 
 
 def _address(url: str, kind: str) -> Address:
     try:
-        return Address.parse(url, _secret(f"CELLWATCH_{kind}_TOKEN"))
+        return Address.parse(url, secret(f"CELLWATCH_{kind}_TOKEN").strip())
     except BadAddress as error:
         raise UsageError(f"CELLWATCH_{kind}_URL: {error}") from None
-
-
-def _secret(variable: str) -> str:
-    if value := os.environ.get(variable, "").strip():
-        return value
-    name = os.environ.get(f"{variable}_FILE")
-    return read_text(Path(name), limit=1 << 16)[0].strip() if name else ""
