@@ -1,7 +1,9 @@
 """One HTTP POST."""
 
 import re
+import time
 import urllib.request
+from email.utils import mktime_tz, parsedate_tz
 from http.client import HTTPException
 from urllib.error import HTTPError, URLError
 
@@ -39,14 +41,24 @@ def post(address: Address, body: object, headers: dict[str, str] | None = None) 
         urllib.request.build_opener(_NoRedirects, proxies).open(request, timeout=_TIMEOUT_S).close()
     except HTTPError as error:
         error.close()
-        wait = error.headers.get("Retry-After", "")
         advice = ", and redirects are not followed" if 300 <= error.code < 400 else ""
         raise NotDelivered(
             f"{address.host} answers {error.code}{advice}",
             error.code in _REFUSALS,
-            int(wait) if re.fullmatch("[0-9]{1,9}", wait) else 0,
+            _seconds_until(error.headers.get("Retry-After", "").strip()),
         ) from None
     except (OSError, HTTPException, UnicodeError) as error:
         reason = error.reason if isinstance(error, URLError) else error
         why = getattr(reason, "strerror", None) or type(reason).__name__
         raise NotDelivered(f"{address.host} cannot be reached: {why}") from None
+
+
+def _seconds_until(retry_after: str) -> float:
+    """RFC 9110, 10.2.3: a number of seconds, or a date."""
+    if re.fullmatch("[0-9]{1,9}", retry_after):
+        return int(retry_after)
+    try:
+        date = parsedate_tz(retry_after)
+        return max(mktime_tz(date) - time.time(), 0) if date else 0
+    except (ValueError, OverflowError):
+        return 0
