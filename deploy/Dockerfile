@@ -29,9 +29,10 @@ RUN uv pip install --no-cache --compile-bytecode --python /opt/cellwatch -c requ
     && chmod -R a+rX /opt/cellwatch/cache
 
 # Runs `cellwatch job kpi` by itself, or Flink's own entry point under the Kubernetes operator.
+# That entry point preloads libjemalloc.so, a name that only the -dev package has.
 FROM base AS flink
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends gettext-base libjemalloc2 openjdk-17-jre-headless \
+    && apt-get install --yes --no-install-recommends gettext-base libjemalloc-dev openjdk-17-jre-headless \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=flink-release --chown=9999:9999 /opt/flink /opt/flink
 COPY --from=flink-release /docker-entrypoint.sh /docker-entrypoint.sh
