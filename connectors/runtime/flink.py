@@ -33,8 +33,9 @@ JAVA_OPTIONS = (
     "--add-opens=java.base/sun.nio.ch=ALL-UNNAMED",
     "-Djava.net.preferIPv4Stack=true",
 )
+_QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
 #: For a JVM that does little work after starting.
-QUICK_START = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
+QUICK_START = (_QUICK_COMPILER, "-XX:+UseSerialGC")
 
 
 def flink_home() -> Path:
@@ -51,9 +52,15 @@ def write_configuration(folder: Path, options: dict[str, object]) -> None:
 
 
 class LocalFlink:
-    """Keeps its configuration, logs and temporary files in `folder`."""
+    """Keeps its configuration, logs and temporary files in `folder`.
 
-    def __init__(self, folder: Path, *, slots: int = 2, port: int = 0, heap_mb: int = 2048) -> None:
+    Under the KPI job the JVM only moves bytes, and Java's optimising compiler costs more time than it saves.
+    `optimising` turns it on, for a job that does its work in the JVM.
+    """
+
+    def __init__(
+        self, folder: Path, *, slots: int = 2, port: int = 0, heap_mb: int = 2048, optimising: bool = False
+    ) -> None:
         self.folder = folder.absolute()
         self.job_manager = Daemon("jobmanager", self.folder)
         self.task_manager = Daemon("taskmanager", self.folder)
@@ -61,6 +68,7 @@ class LocalFlink:
         self.rest = FlinkRest(f"{LOOPBACK}:{port or spare}")
         self._slots = slots
         self._heap_mb = heap_mb
+        self._compiler = () if optimising else (_QUICK_COMPILER,)
 
     def start(self) -> None:
         """Return once the cluster can take a job."""
@@ -82,7 +90,7 @@ class LocalFlink:
     def start_task_manager(self) -> None:
         launcher = Path(__file__).with_name("OnLoopback.java")
         main = ("org.codehaus.janino.SimpleCompiler", str(launcher), launcher.stem)
-        self._launch(self.task_manager, f"-Xmx{self._heap_mb}m", "-XX:+UseParallelGC", *main)
+        self._launch(self.task_manager, f"-Xmx{self._heap_mb}m", "-XX:+UseParallelGC", *self._compiler, *main)
 
     def kill(self) -> None:
         """Nothing is lost: what a job needs is in its checkpoints."""
