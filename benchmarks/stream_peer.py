@@ -2,6 +2,7 @@
 
 It gets every advantage that leaves its count right. It parses only the fields it needs, drops other
 messages before matching, and matches in arrival order, so it neither sorts by event time nor finds timeouts.
+Its window is in wall time, and long enough for a setup that spans the pause after the warm-up.
 """
 
 from pyflink.table import DataTypes, Schema, StreamTableEnvironment
@@ -22,7 +23,7 @@ QUERY = """
             answer.message AS outcome,
             answer.cause AS cause
         AFTER MATCH SKIP PAST LAST ROW
-        PATTERN (request answer) WITHIN INTERVAL '30' SECOND
+        PATTERN (request answer) WITHIN INTERVAL '10' MINUTE
         DEFINE
             request AS message = 'InitialContextSetupRequest',
             answer AS message <> 'InitialContextSetupRequest'

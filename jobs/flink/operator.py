@@ -36,6 +36,9 @@ STEP_MS = 250
 #: The longest time between two rounds of upkeep, and so the longest that an IMSI stays in the state.
 UPKEEP_SECONDS = 300
 
+#: The core makes many objects and hardly a cycle, and each full collection walks all of its state.
+GC_THRESHOLDS = (200_000, 20, 20)
+
 #: The job has no watermarks but the last one, which Flink sends when it drains the job for a savepoint.
 _DRAINED = 2**63 - 2
 
@@ -53,8 +56,7 @@ class KpiOperator(KeyedProcessFunction):  # type: ignore[misc]
         self._spec = spec
 
     def open(self, runtime_context: Any) -> None:
-        # The core makes many objects and hardly a cycle, and each full collection walks all of its state.
-        gc.set_threshold(200_000, 20, 20)
+        gc.set_threshold(*GC_THRESHOLDS)
         self._state = runtime_context.get_list_state(ListStateDescriptor("journal", BYTES))
         self._hosted: dict[bytes, _Hosted] = {}
         self._topics = self._spec.topics
