@@ -8,10 +8,13 @@ import msgspec
 import pytest
 import trustme
 from confluent_kafka import KafkaException
+from confluent_kafka.admin import AclBinding, AdminClient, ResourceType
 
+from connectors.kafka.cluster import ensure_topics
 from connectors.kafka.publisher import Publisher
 from connectors.runtime.broker import LocalBroker
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
+from jobs.flink.spec import job_name
 from pipeline.events import Measurement, Neighbour
 from tests import needs
 from tests.brokers import eventually
@@ -189,6 +192,24 @@ def test_bad_records_and_odd_sources_disturb_nobody_else(job):
     assert ALICE not in str(results)
 
 
+def grant_documented_rights(kafka, user):
+    topics, name = kafka.topics, job_name(kafka.prefix)
+    rights = [
+        ("topic", topics.events, "literal", "read"),
+        *(
+            ("topic", topic, "literal", right)
+            for topic in (topics.results, topics.dead_letter)
+            for right in ("read", "write")
+        ),
+        ("group", name, "literal", "read"),
+        (ResourceType.TRANSACTIONAL_ID, name, "prefixed", "write"),
+    ]
+    rules = [AclBinding(*resource, f"User:{user}", "*", right, "allow") for *resource, right in rights]
+    admin = AdminClient({"bootstrap.servers": kafka.servers, "log_level": 0})
+    for granted in admin.create_acls(rules).values():
+        granted.result()
+
+
 def test_over_sasl_ssl_a_silent_source_is_ended_but_not_by_an_outage(flink, job, tmp_path):
     password, key = 'pass"word\\-4711', "pseudonym-key-4711-4711"
     authority = trustme.CA()
@@ -199,9 +220,13 @@ def test_over_sasl_ssl_a_silent_source_is_ended_but_not_by_an_outage(flink, job,
         "sasl.enabled.mechanisms": "PLAIN",
         "listener.name.sasl_ssl.plain.sasl.jaas.config": "org.apache.kafka.common.security.plain."
         r'PlainLoginModule required user_job="pass\"word\\-4711";',
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS",
     }
     with LocalBroker(tmp_path / "kafka", listeners=["SASL_SSL"], properties=properties) as broker:
         secure = Job(flink, replace(job.kafka, servers=broker.address), tmp_path)
+        ensure_topics(secure.kafka)
+        grant_documented_rights(secure.kafka, "job")
         connection = [
             *("--kafka", broker.addresses["SASL_SSL"], "--topic-prefix", job.kafka.prefix),
             *("--kafka-ca", tmp_path / "ca.pem", "--kafka-sasl", "PLAIN", "--kafka-user", "job"),
