@@ -4,9 +4,13 @@
 
 Give it half the rate of benchmarks.stream_throughput. One simulated network plays in real time, copied into
 as many pools as make up the rate, through Kafka, Flink and the loader into an embedded store. A procedure's
-delay runs from the time of its last message until a query, repeated twice a second, first returns it. So it
+delay runs from the time of its last message until a query, repeated every second, first returns it. So it
 includes the second for which the probe gathers, and the time that a connection's rows wait for its IMSI.
-Timeouts have no last message and are left out.
+The query follows one cell of each pool, so that it takes little from the pipeline. Timeouts have no last
+message and are left out. The network starts some 40 % above the rate, and settles in three minutes.
+
+Each minute's line also shows the cores used by the job, and by the loader with ClickHouse and the query.
+When they come near the machine's cores, the delay is that of a growing queue.
 """
 
 import argparse
@@ -23,7 +27,7 @@ import msgspec
 import psutil
 from confluent_kafka import Producer
 
-from benchmarks.stream_throughput import KEY
+from benchmarks.stream_throughput import KEY, processor_seconds
 from connectors.kafka.cluster import ensure_topics
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
@@ -43,13 +47,12 @@ SCENARIO = Scenario(sites=80, duration=None, source="the-source")
 POOL_EVENTS_A_SECOND = 950
 START = SCENARIO.start_us() / 1e6
 
-#: One procedure in 200.
+CELL = next(event.cell for event in Simulation(SCENARIO).events() if getattr(event, "cell", ""))
 SAMPLE = """
     SELECT source, call_id, procedure, qci,
         toUnixTimestamp64Micro(started_at) / 1e6 + ifNull(duration_ms, 0) / 1e3
     FROM procedures
-    WHERE started_at > toDateTime({since}) AND outcome IN ('success', 'failure')
-        AND cityHash64(source, started_at) % 200 = 0"""
+    WHERE cell = '{cell}' AND started_at > toDateTime({since}) AND outcome IN ('success', 'failure')"""
 #: Longer than the core holds any row.
 LOOK_BACK_SECONDS = 180
 
@@ -83,18 +86,21 @@ def percentile(values, level):
 def watch(flink, job, store, began, sent, minutes):
     """Prints a line each minute. Returns every delay, and each minute's sizes."""
     delays, sizes, reported = {}, [], 0
-    print("minute  events/s  p95 s  lag  contexts  JVM MB  Python MB  checkpoint MB (mean, most)")
+    columns = "minute  events/s  p95 s  lag  contexts  JVM MB  Python MB  checkpoint MB (mean, most)"
+    print(f"{columns}  cores (job, loader)")
     for minute in range(1, minutes + 1):
         known, checkpoints = len(delays), []
+        job_seconds, own_seconds = sum(processor_seconds(flink)), time.process_time()
         while time.time() < began + 60 * minute:
-            rows = store.query(SAMPLE.format(since=int(START + time.time() - began - LOOK_BACK_SECONDS)))
+            since = int(START + time.time() - began - LOOK_BACK_SECONDS)
+            rows = store.query(SAMPLE.format(cell=CELL, since=since))
             now = START + time.time() - began
             for row in rows:
                 delays.setdefault(tuple(row), now - row[-1])
             checkpoints.append(flink.rest.last_checkpoint(job)["state_size"] / 2**20)
             # Asking also makes Flink refresh its metrics.
             assert flink.rest.state(job) == "RUNNING"
-            time.sleep(0.5)
+            time.sleep(1)
         assert flink.rest.failures(job) == []
         metrics, (java, python) = read_metrics(flink.rest, job), memory_mb(flink)
         sizes.append((java, python, statistics.mean(checkpoints)))
@@ -102,7 +108,9 @@ def watch(flink, job, store, began, sent, minutes):
         print(
             f"{minute:6} {(sent.value - reported) / 60:9,.0f} {percentile(recent, 95):6.1f} "
             f"{metrics['lag']:4} {metrics['contexts']:9,} {java:7} {python:10} "
-            f"{sizes[-1][2]:9.1f} {max(checkpoints):6.1f}",
+            f"{sizes[-1][2]:9.1f} {max(checkpoints):6.1f} "
+            f"{(sum(processor_seconds(flink)) - job_seconds) / 60:18.2f} "
+            f"{(time.process_time() - own_seconds) / 60:5.2f}",
             flush=True,
         )
         reported = sent.value
@@ -137,6 +145,8 @@ def main():
         ensure_topics(kafka)
         job = control.start(flink.rest, JobSpec(kafka, Settings(), KEY), control.Launch(f"{folder}/state"))
         eventually(lambda: flink.rest.last_checkpoint(job))
+        # An embedded session runs one query at a time, so the loader's own would hold up its inserts.
+        reader = store.another_session()
         loader = threading.Thread(target=Loader(kafka, store, Monitor("load"), stop).run)
         processes = multiprocessing.get_context("spawn")
         began, sent = time.time() + 5, processes.Value("q", 0)
@@ -144,7 +154,7 @@ def main():
         loader.start()
         probe.start()
         try:
-            summarise(*watch(flink, job, store, began, sent, arguments.minutes))
+            summarise(*watch(flink, job, reader, began, sent, arguments.minutes))
         finally:
             probe.kill()
             stop.set()
