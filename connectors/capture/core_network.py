@@ -2,7 +2,6 @@
 
 from collections import Counter, OrderedDict
 from struct import Struct
-from typing import TypeVar
 from zlib import crc32
 
 from connectors.capture import payloads
@@ -14,21 +13,33 @@ from pipeline.events import Signalling
 
 #: Unfinished Diameter messages, and segments that came before their turn.
 MAX_PIECES = 4096
+MAX_BYTES = 16 << 20
 #: The messages remembered, to recognise second copies.
 MAX_SEEN = 16_384
 #: A GTP node repeats a request after seconds, so an earlier copy is the capture's.
 _COPY_US = 100_000
 
 _ports = Struct(">HH").unpack_from
-_V = TypeVar("_V")
 
 SavedCoreNetwork = list[tuple[int, int]]
 
 
-def _keep(table: OrderedDict[bytes, _V], key: bytes, value: _V) -> None:
-    table[key] = value
-    if len(table) > MAX_PIECES:
-        table.popitem(last=False)
+class _Pieces:
+    def __init__(self) -> None:
+        self._pieces: OrderedDict[bytes, bytes] = OrderedDict()
+        self._bytes = 0
+
+    def take(self, key: bytes) -> bytes:
+        piece = self._pieces.pop(key, b"")
+        self._bytes -= len(piece)
+        return piece
+
+    def keep(self, key: bytes, piece: bytes) -> None:
+        self.take(key)
+        self._pieces[key] = piece
+        self._bytes += len(piece)
+        while len(self._pieces) > MAX_PIECES or self._bytes > MAX_BYTES:
+            self.take(next(iter(self._pieces)))
 
 
 class CoreNetwork:
@@ -40,8 +51,7 @@ class CoreNetwork:
         self._seen = OrderedDict(saved or ())
         # By pair and the sequence number at which they go on, or begin. They hold IMSIs and keys, and so
         # are never saved.
-        self._unfinished: OrderedDict[bytes, bytes] = OrderedDict()
-        self._early: OrderedDict[bytes, bytes] = OrderedDict()
+        self._unfinished, self._early = _Pieces(), _Pieces()
 
     def save(self) -> SavedCoreNetwork:
         return list(self._seen.items())
@@ -101,7 +111,7 @@ class CoreNetwork:
     def segment(self, ts_us: int, pair: bytes, sequence: int, payload: bytes, is_cut: bool) -> bool:
         """Says whether the TCP segment is Diameter: by its port, its content, or what it continues."""
         key = pair + sequence.to_bytes(4)
-        begun = self._unfinished.pop(key, b"") if payload else b""
+        begun = self._unfinished.take(key) if payload else b""
         if not (begun or payloads.DIAMETER_PORT in _ports(pair, len(pair) - 4) or diameter.is_s6a(payload)):
             return False
         if is_cut:
@@ -123,13 +133,13 @@ class CoreNetwork:
                 start, data, follows_a_message = start + size, data[size:], True
                 continue
             if not size and not follows_a_message:
-                _keep(self._early, pair + (start & 0xFFFFFFFF).to_bytes(4), data)
+                self._early.keep(pair + (start & 0xFFFFFFFF).to_bytes(4), data)
             if not size and len(data) >= diameter.HEADER_SIZE:
                 if follows_a_message:
                     self._sink.faults.append("a Diameter message has an impossible header")
                 return
             key = pair + (start + len(data) & 0xFFFFFFFF).to_bytes(4)
-            if key not in self._early:
-                _keep(self._unfinished, key, data)
+            if not (following := self._early.take(key)):
+                self._unfinished.keep(key, data)
                 return
-            data += self._early.pop(key)
+            data += following

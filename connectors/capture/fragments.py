@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 MAX_PIECES = 8192
 MAX_BYTES = 16 << 20
+#: Of one whole. Each new piece walks along its neighbours.
+MAX_RUN = 256
 
 #: What the piece belongs to, and its position.
 _Key = tuple[bytes, int]
@@ -44,9 +46,11 @@ class Fragments:
         self._store((whole, position), piece)
         if not self._pieces[whole, self._run(whole, position)[-1]][3]:
             return None
-        for _ in range(len(self._pieces)):
+        for _ in range(min(len(self._pieces), MAX_RUN)):
             if self._pieces[whole, position][2]:
                 run = self._run(whole, position)
+                if not self._pieces[whole, run[-1]][3]:
+                    break
                 return position, b"".join([self._remove((whole, each)) for each in run])
             if (whole, position) not in self._before:
                 break
@@ -70,7 +74,7 @@ class Fragments:
     def _run(self, whole: bytes, position: int) -> list[int]:
         """The positions from this one on, up to the last piece or a gap."""
         run = [position]
-        while len(run) < len(self._pieces):
+        while len(run) < min(len(self._pieces), MAX_RUN):
             _, position, _, last, _ = self._pieces[whole, position]
             following = self._pieces.get((whole, position))
             if last or following is None or following[2]:

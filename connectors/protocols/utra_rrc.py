@@ -93,6 +93,8 @@ def decode_utra_rrc(pdu: bytes, channel: str, event: Signalling) -> Heard:
         imsi = "".join(map(str, _first(body["initialUE-Identity"], "imsi") or ()))
         event.imsi = imsi if 6 <= len(imsi) <= 15 else ""
     if cause := next(filter(None, (_first(body, field) for field in _CAUSES)), None):
+        # A Cell Update gives its cause together with the transaction that failed.
+        cause = cause["failureCause"] if isinstance(cause, dict) else cause
         event.cause = f"rrc:{cause if isinstance(cause, str) else cause[0]}"
     if carried := _first(body, "nas-Message"):
         event.nas = decode_utra_nas(carried)

@@ -16,6 +16,8 @@ from pipeline.events import LAST_TIME_US, Erab, TcpSetup, Traffic
 
 #: With this many tunnels in one second, their summaries go out early.
 MAX_SUMMARIES = 200_000
+#: So they do when one has this many TCP handshakes, since each addition copies the others.
+MAX_SETUPS = 2000
 
 _SECOND = 1_000_000
 _UDP_HEADER = 8
@@ -72,6 +74,8 @@ class Meter:
             summary = self._summary(handshake.started_us, handshake.tunnel, handshake.sender)
             summary.tcp_setups += (TcpSetup(handshake.started_us, "timeout"),)
             summary.id |= 1 << 56  # the summary that began with its SYN has the same time
+            if len(summary.tcp_setups) >= MAX_SETUPS:
+                self._tell(second * _SECOND, handshake.tunnel)
         self._tell_all(second * _SECOND)
 
     def _tell_all(self, ts_us: int) -> None:
@@ -135,6 +139,8 @@ class Meter:
         # The core indexes tunnels from its first summary on, so that one does not wait.
         if is_first:
             self.tell_so_far(ts_us)
+        elif len(summary.tcp_setups) >= MAX_SETUPS:
+            self._tell(ts_us, tunnel)
         elif len(self._paths) >= MAX_SUMMARIES:
             self._tell_all(ts_us)
             self._paths.clear()
