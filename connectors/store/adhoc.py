@@ -1,9 +1,10 @@
 """Runs a user's SQL and passes the answer on in a ClickHouse format."""
 
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import BinaryIO, cast
 
+from connectors.export.writers import as_text
 from connectors.store.connection import translated_errors
 from connectors.store.database import Database
 from pipeline.errors import UsageError
@@ -20,6 +21,19 @@ _TABLE_SETTINGS = {
     "output_format_pretty_single_large_number_tip_threshold": 0,
     "output_format_pretty_fallback_to_vertical": 0,
 }
+
+
+def _without_formulas(chunks: Iterable[bytes]) -> Iterable[bytes]:
+    """ClickHouse puts all text in quotes. A field that a chunk cuts waits for its rest."""
+    rest = b""
+    for chunk in chunks:
+        data = rest + chunk
+        end = data.rfind(b"\n") + 1
+        end = 0 if data.count(b'"', 0, end) % 2 else end
+        text, rest = data[:end].decode(errors="surrogateescape"), data[end:]
+        text = re.sub(r'"((?:[^"]++|"")*+)"', lambda field: f'"{as_text(field[1])}"', text)
+        yield text.encode(errors="surrogateescape")
+    yield rest
 
 
 def run_sql(database: Database, sql: str, format: str | None = None) -> Generator[bytes, None, None]:
@@ -48,6 +62,7 @@ def run_sql(database: Database, sql: str, format: str | None = None) -> Generato
             sql = sql[: tokens[index].start()] + sql[tokens[index + 1].end() :]
             break
 
+    guarded = _without_formulas if chosen.startswith("CSV") else iter
     client = database.client
     settings = {
         name: value
@@ -59,8 +74,7 @@ def run_sql(database: Database, sql: str, format: str | None = None) -> Generato
     with translated_errors(database.location):
         if words[0] not in ("SELECT", "WITH", "("):
             # The embedded engine streams nothing else.
-            yield client.raw_query(sql, settings=settings, fmt=chosen)
+            yield from guarded([client.raw_query(sql, settings=settings, fmt=chosen)])
             return
         with client.raw_stream(sql, settings=settings, fmt=chosen) as stream:
-            while chunk := cast(BinaryIO, stream).read(1 << 16):
-                yield chunk
+            yield from guarded(iter(lambda: cast(BinaryIO, stream).read(1 << 16), b""))

@@ -28,6 +28,7 @@ def loaded(tmp_path_factory):
 def test_sql(loaded):
     sql = "SELECT DISTINCT name, imsi_group FROM kpis JOIN cells USING cell WHERE kpi = 'attach_success'"
     assert json.loads(loaded("sql", sql, "--format", "JSONEachRow")) == {"name": CELL, "imsi_group": GROUP}
+    assert list(csv.reader(loaded("sql", sql, "--format", "CSV").splitlines())) == [[f"'{CELL}", f"'{GROUP}"]]
 
 
 def test_the_report(loaded):
