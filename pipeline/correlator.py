@@ -1,10 +1,10 @@
 """Feeds the events of one pool to the call flows, and lets time pass."""
 
-from heapq import heapify, heappop
+from heapq import heapify, heappop, heappush
 
 from pipeline import planes
 from pipeline.correlate import calls, contexts, subscribers
-from pipeline.correlate.pool import MAX_HELD_ROWS, Pool
+from pipeline.correlate.pool import HOUSEKEEPING, MAX_HELD_ROWS, Pool
 from pipeline.correlate.state import (
     SECOND,
     Call,
@@ -34,9 +34,6 @@ from pipeline.records import SUCCESS, TIMEOUT, Activity, Message, Tick
 
 TIMER_EXPIRED = "timer:expired"
 
-# Housekeeping runs when the clock crosses a multiple of these and judges by that multiple, so its
-# effect is the same whether a heartbeat or a message carries the clock across.
-_HOLDING_CHECK = 5 * SECOND
 _IDLE_CHECK = 600 * SECOND
 _MINUTE = 60 * SECOND
 
@@ -47,6 +44,8 @@ class Correlator:
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self._compact_at = _MIN_TIMERS_TO_COMPACT
+        # A context and its call are a dialogue each.
+        self._most_dialogues = 2 * pool.settings.limits.contexts
 
     def handle(self, event: Event, identity: Identity | None = None) -> None:
         """`identity` stands in for an IMSI that was taken out of the event."""
@@ -57,23 +56,22 @@ class Correlator:
             source = pool.state.sources[event.source] = Source(event.source, now, now, started=now)
             self._tick(event)
         pool.source = source
-        if now // _MINUTE != source.clock // _MINUTE:
-            self._end_minute(now)
-            self._tick(event)
-        timers = source.timers
-        if timers and timers[0][0] < now:
+        if now // HOUSEKEEPING != source.clock // HOUSEKEEPING:
+            self._pass_time(event)
+        elif source.timers and source.timers[0][0] < now:
             self._run_timers(now)
-        if now // _HOLDING_CHECK > source.clock // _HOLDING_CHECK:
-            self._keep_house(now)
         pool.now = source.clock = now
 
-        if isinstance(event, Signalling):
+        if type(event) is Signalling:
             source.last_message = now
             pool.identity = identity or (
                 pool.identities.revealed_by(event) if event.nas or event.imsi else None
             )
             self._signalling(event)
-            if len(pool.dialogues) > 2 * pool.settings.limits.contexts or len(timers) > self._compact_at:
+            if (
+                len(pool.dialogues) > self._most_dialogues
+                or len(source.timers) + len(source.new_timers) > self._compact_at
+            ):
                 self._bound()
         elif isinstance(event, Measurement):
             router.measurement(pool, event)
@@ -87,13 +85,31 @@ class Correlator:
         else:
             pool.count("heartbeats")
 
+    def _pass_time(self, event: Event) -> None:
+        now, source = event.ts_us, self.pool.source
+        self._arm_new_timers()
+        if now // _MINUTE != source.clock // _MINUTE:
+            self._end_minute(now)
+            self._tick(event)
+        self._run_timers(now)
+        if now > source.clock:
+            self._keep_house(now)
+
+    def _arm_new_timers(self) -> None:
+        source, dialogues = self.pool.source, self.pool.dialogues
+        for timer in source.new_timers:
+            dialogue = dialogues.get(timer[1])
+            if dialogue is not None and (not timer[2] or timer[2] in dialogue.pending):
+                heappush(source.timers, timer)
+        source.new_timers.clear()
+
     def _end_minute(self, now: int) -> None:
         """Writes what fell due within the minute that the source leaves, as a heartbeat would have."""
         clock = self.pool.source.clock
         end = clock - clock % _MINUTE + _MINUTE
         if now >= end:
             self._run_timers(end)
-            if end - clock > _HOLDING_CHECK:
+            if end - clock > HOUSEKEEPING:
                 self._keep_house(end - 1)
 
     def _tick(self, event: Event, final: bool = False) -> None:
@@ -135,8 +151,7 @@ class Correlator:
         record = pool.output.results.calls[-1] if call is None else call.record
         for row in rows:
             record.messages = row.position = record.messages + 1
-            row.subscriber = record.subscriber
-            row.call_id = record.call_id
+            row.subscriber, row.call_id = record.subscriber, record.call_id
         if call is None or not call.holding:
             pool.output.results.messages += rows
             return
@@ -220,11 +235,12 @@ class Correlator:
                 calls.give_up(pool, dialogue, key, TIMEOUT, TIMER_EXPIRED)
             if not key or isinstance(dialogue, Page):
                 self._close(dialogue)
+            self._arm_new_timers()  # what it has set off may be due as well
 
     def _keep_house(self, now: int) -> None:
         pool = self.pool
         source, timers = pool.source, pool.settings.timers
-        pool.now = now - now % _HOLDING_CHECK
+        pool.now = now - now % HOUSEKEEPING
         opened_before = pool.now - int(timers.identity * SECOND)
         for number in [number for number, opened in source.holding.items() if opened < opened_before]:
             pool.stop_holding(pool.state.calls[number])
@@ -237,17 +253,20 @@ class Correlator:
                 [d for d in pool.dialogues.values() if d.seen < idle_since and d.source == source.name]
             )
             subscribers.expire(pool, pool.now - int(timers.subscriber * SECOND))
+            self._arm_new_timers()
 
     def _bound(self) -> None:
         pool = self.pool
         limit = pool.settings.limits.contexts
-        if len(pool.dialogues) > 2 * limit:  # a context and its call are a dialogue each
+        if len(pool.dialogues) > self._most_dialogues:
             candidates = [d for d in pool.dialogues.values() if _can_close(d)]
             oldest = sorted(candidates, key=lambda d: (d.seen, d.number))[: 1 + limit // 20]
             pool.count("evicted", len(oldest))
             self._close_all(oldest)
         timers = pool.source.timers
-        if len(timers) > self._compact_at:  # only when the source's clock stands still, or is very busy
+        # Only when the source's clock stands still, or is very busy.
+        if len(timers) + len(pool.source.new_timers) > self._compact_at:
+            self._arm_new_timers()
             timers[:] = [
                 (deadline, number, key)
                 for deadline, number, key in timers
@@ -296,7 +315,7 @@ class Correlator:
         # Calls that have moved on to another source keep no timer and hold no row with this one.
         for number in list(source.holding):
             pool.stop_holding(pool.state.calls[number])
-        for deadline, number, key in sorted(source.timers):
+        for deadline, number, key in sorted(source.timers + source.new_timers):
             if key and number in pool.dialogues and _is_armed(pool.dialogues[number], deadline, key):
                 calls.give_up(pool, pool.dialogues[number], key)
         del pool.state.sources[source.name]

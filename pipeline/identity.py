@@ -21,7 +21,13 @@ def pseudonym(imsi: str, key: bytes) -> str:
 class Identities:
     def __init__(self, settings: Settings, key: bytes) -> None:
         self._settings = settings
-        self._key = key
+        self._keyed = hmac.new(key, digestmod="sha256")
+
+    def _pseudonym(self, imsi: str) -> str:
+        """As `pseudonym`, without setting up the key each time."""
+        mac = self._keyed.copy()
+        mac.update(imsi.encode())
+        return mac.hexdigest()[:20]
 
     def revealed_by(self, event: Signalling) -> Identity | None:
         """The subscriber whose IMSI the message shows, if it shows one."""
@@ -30,7 +36,7 @@ class Identities:
             imsi = nas.imsi or imsi
         if not imsi:
             return None
-        subscriber = imsi if self._settings.imsi == "clear" else pseudonym(imsi, self._key)
+        subscriber = imsi if self._settings.imsi == "clear" else self._pseudonym(imsi)
         return Identity(subscriber, self._settings.groups.group_of(imsi, event.cell.rpartition("-")[0]))
 
     def handset(self, imei: str) -> str:

@@ -2,10 +2,13 @@
 
 from functools import lru_cache
 from ipaddress import ip_address
+from struct import Struct
 
 from connectors.protocols.aper import Bits
 
 TEID_SIZE = 4
+
+_teid = Struct(">I").unpack_from
 
 
 @lru_cache(maxsize=1 << 17)
@@ -21,8 +24,8 @@ def tunnel_at(data: bytes, at: int, address_size: int) -> str:
     end = at + address_size + TEID_SIZE
     if end > len(data):
         raise IndexError
-    address = address_text(data[at : at + address_size])
-    return address and f"{address}/{int.from_bytes(data[end - TEID_SIZE : end])}"
+    address = address_text(data[at : end - TEID_SIZE])
+    return address and f"{address}/{_teid(data, end - TEID_SIZE)[0]}"
 
 
 def read_address_size(bits: Bits) -> int:

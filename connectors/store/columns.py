@@ -1,6 +1,6 @@
 """Columns, derived from the fields of a record type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
 
@@ -48,6 +48,19 @@ def columns_of(
         Column(field.name, _type(field.name, field.type), merge=merges.get(field.name, ""))
         for field in msgspec.structs.fields(record)
     )
+
+
+def plain_columns_of(record: type[msgspec.Struct]) -> tuple[Column, ...]:
+    """For the largest tables, where dictionaries for text would double the cost of loading."""
+    return tuple(
+        replace(column, type="String") if column.type == _TYPES[str] else column
+        for column in columns_of(record)
+    )
+
+
+def with_dictionary(column: Column) -> Column:
+    is_plain = column.type == "String" and column.name not in _TYPES_BY_NAME
+    return replace(column, type=_TYPES[str]) if is_plain else column
 
 
 def _type(name: str, annotation: Any) -> str:

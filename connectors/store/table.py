@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from connectors.store.columns import SECONDS, Column
+from connectors.store.columns import SECONDS, Column, with_dictionary
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Table:
     def pick(self, *names: str) -> tuple[Column, ...]:
         by_name = {column.name: column for column in self.columns}
         return tuple(by_name[name] for name in names)
+
+    def pick_for_sums(self, *names: str) -> tuple[Column, ...]:
+        """As `pick`, with text of few values as a dictionary, which is quicker to group by."""
+        return tuple(map(with_dictionary, self.pick(*names)))
 
     def without(self, *names: str) -> tuple[Column, ...]:
         return tuple(column for column in self.columns if column.name not in names)

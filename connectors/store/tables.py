@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from connectors.config.cells import CellInfo
-from connectors.store.columns import SECONDS, Column, columns_of
+from connectors.store.columns import SECONDS, Column, columns_of, plain_columns_of
 from connectors.store.hexagons import HEXAGON, SPOT, hexagon_of_sample
 from connectors.store.table import Table, period_column, roll_up
 from pipeline import records
+from pipeline.catalogue import DELAYS
 
 #: The retention of what the ledger knows about rows: as long as any of them.
 LONGEST = "longest"
@@ -21,21 +22,21 @@ _RATIO = ("numerator", "denominator")
 # stretch one KPI, cell or subscriber is a few granules.
 MESSAGES = Table(
     "stored_messages",
-    columns_of(records.Message),
+    plain_columns_of(records.Message),
     ("toStartOfHour(ts)", "subscriber", "ts"),
     "messages",
     lookups=("call_id",),
 )
 PROCEDURES = Table(
     "stored_procedures",
-    columns_of(records.Procedure),
+    plain_columns_of(records.Procedure),
     ("toStartOfHour(started_at)", "procedure", "cell", "started_at"),
     "procedures",
     lookups=("subscriber", "call_id"),
 )
 CALLS = Table(
     "stored_calls",
-    columns_of(records.Call),
+    plain_columns_of(records.Call),
     ("toStartOfHour(started_at)", "cell", "started_at"),
     "procedures",
     lookups=("subscriber", "call_id"),
@@ -146,8 +147,12 @@ NETWORK_CAUSES_HOURLY = roll_up(NETWORK_CAUSES, "hour", "hour")
 FAILURES = Table(
     "stored_failures",
     (
-        *PROCEDURES.pick("started_at", "procedure", "outcome", "cause", "cause_text", "cell", "target_cell"),
-        *PROCEDURES.pick("subscriber", "imsi_group", "handset", "call_id", "root_cause", "origin_cause"),
+        *PROCEDURES.pick_for_sums(
+            "started_at", "procedure", "outcome", "cause", "cause_text", "cell", "target_cell"
+        ),
+        *PROCEDURES.pick_for_sums(
+            "subscriber", "imsi_group", "handset", "call_id", "root_cause", "origin_cause"
+        ),
         Column("failures", "Int64", "toInt64(1)", "sum"),
     ),
     ("toStartOfHour(started_at)", "cell"),
@@ -167,8 +172,8 @@ HANDOVERS_HOURLY = Table(
     "stored_handovers_hourly",
     (
         period_column("hour", "started_at"),
-        *PROCEDURES.pick("rat", "procedure", "handover_type", "cell", "source_cell", "target_cell"),
-        *PROCEDURES.pick("imsi_group", "outcome"),
+        *PROCEDURES.pick_for_sums("rat", "procedure", "handover_type", "cell", "source_cell", "target_cell"),
+        *PROCEDURES.pick_for_sums("imsi_group", "outcome"),
         Column("attempts", "Int64", "toInt64(1)", "sum"),
     ),
     ("hour", "procedure", "cell"),
@@ -179,7 +184,7 @@ RRC_SETUPS_HOURLY = Table(
     "stored_rrc_setups_hourly",
     (
         period_column("hour", "started_at"),
-        *PROCEDURES.pick("rat", "cell", "kind", "outcome", "cause"),
+        *PROCEDURES.pick_for_sums("rat", "cell", "kind", "outcome", "cause"),
         Column("attempts", "Int64", "toInt64(1)", "sum"),
     ),
     ("hour", "cell"),
@@ -191,7 +196,7 @@ RRC_SETUPS_HOURLY = Table(
 MEASURED_DELAYS = (
     f"{PROCEDURES.name} ARRAY JOIN ['duration_ms', 'status_transfer_ms', 'enb_latency_ms'] AS measure, "
     "[if(outcome = 'success', duration_ms, NULL), status_transfer_ms, enb_latency_ms] AS delay_ms "
-    "WHERE delay_ms IS NOT NULL"
+    f"WHERE procedure IN {tuple(sorted({delay.procedure for delay in DELAYS}))} AND delay_ms IS NOT NULL"
 )
 _BIN = f"if(delay_ms > 0, pow({DELAY_BIN_RATIO}, round(log(delay_ms) / log({DELAY_BIN_RATIO}))), 0)"
 
@@ -200,7 +205,7 @@ DELAYS_HOURLY = Table(
     "stored_delays_hourly",
     (
         period_column("hour", "started_at"),
-        *PROCEDURES.pick("rat", "procedure", "cell", "imsi_group"),
+        *PROCEDURES.pick_for_sums("rat", "procedure", "cell", "imsi_group"),
         Column("measure", "LowCardinality(String)"),
         Column(
             "histogram",
@@ -216,8 +221,9 @@ DELAYS_HOURLY = Table(
 NETWORK_DELAYS_HOURLY = replace(
     DELAYS_HOURLY,
     name="stored_network_delays_hourly",
-    columns=DELAYS_HOURLY.without("cell"),
+    columns=tuple(replace(column, value="") for column in DELAYS_HOURLY.without("cell")),
     order=("procedure", "hour"),
+    parent=DELAYS_HOURLY.name,
 )
 NETWORK_DELAYS = replace(
     DELAYS_HOURLY,
@@ -235,7 +241,7 @@ PEERS_HOURLY = Table(
     "stored_peers_hourly",
     (
         period_column("hour", "started_at"),
-        *PROCEDURES.pick("procedure", "peer", "apn", "imsi_group", "outcome", "cause", "cause_text"),
+        *PROCEDURES.pick_for_sums("procedure", "peer", "apn", "imsi_group", "outcome", "cause", "cause_text"),
         Column("attempts", "Int64", "toInt64(1)", "sum"),
         *DELAYS_HOURLY.pick("histogram"),
     ),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 TCP, UDP = 6, 17
 G_PDU, END_MARKER = 255, 254
 
-_IPV6_OPTIONS = (0, 43, 60)
 _IPV6_FRAGMENT = 44
+_IPV6_EXTENSIONS = (0, 43, _IPV6_FRAGMENT, 60)
 #: Enough to hold a TCP checksum and timestamps, or a UDP checksum and an RTP header.
 _FINGERPRINTED = 32
 
@@ -56,7 +56,7 @@ def read_ip(data: bytes, at: int) -> Packet | None:
     elif version == 6:
         size, protocol, addresses = _ipv6_header(data, at)
         size, start, number, fragment, is_later = size + 40, at + 40, b"", 0, False
-        while protocol in (*_IPV6_OPTIONS, _IPV6_FRAGMENT) and not is_later and start + 8 <= len(data):
+        while protocol in _IPV6_EXTENSIONS and not is_later and start + 8 <= len(data):
             if protocol == _IPV6_FRAGMENT:
                 fragment, number = int.from_bytes(data[start + 2 : start + 4]), data[start + 4 : start + 8]
                 protocol, start, is_later = data[start], start + 8, fragment > 7

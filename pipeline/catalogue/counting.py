@@ -2,7 +2,8 @@
 
 import collections
 from collections.abc import Callable
-from typing import TypeVar
+from operator import attrgetter
+from typing import Any, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -45,7 +46,22 @@ def _contributions() -> dict[tuple[str, str], list[tuple[str, _Weight, _Weight]]
     }
 
 
-_CONTRIBUTIONS = _contributions()
+_FIXED = {
+    ending: [
+        (kpi, above, below) for kpi, above, below in kpis if isinstance(above, int) and isinstance(below, int)
+    ]
+    for ending, kpis in _contributions().items()
+}
+_VARYING = {
+    ending: [(kpi, above, below) for kpi, above, below in kpis if callable(above) or callable(below)]
+    for ending, kpis in _contributions().items()
+}
+_WEIGHED = frozenset(procedure for (procedure, _), kpis in _VARYING.items() if kpis)
+
+_ENDING = attrgetter("procedure", "outcome")
+_BY_CELL = ("source", "rat", "cell", "enb", "tac", "imsi_group", "qci")
+_BY_HANDSET = ("rat", "handset")
+_BY_CSG = ("cell", "imsi_group", "csg_id", "access_mode", "membership")
 
 
 def count(results: Results, quality: collections.Counter[tuple[int, str, str]]) -> None:
@@ -55,7 +71,6 @@ def count(results: Results, quality: collections.Counter[tuple[int, str, str]]) 
     _count_causes(results)
     _count_funnels(results)
     _count_quality(results, quality)
-    results.csg_counters = _added_up(results.csg_counters, 2)
     results.bearer_counters = _added_up(results.bearer_counters, 6)
     results.measure_counters = _added_up(results.measure_counters, 2)
 
@@ -83,34 +98,37 @@ def _count_funnels(results: Results) -> None:
 
 
 def _count_kpis(results: Results) -> None:
-    by_cell: dict[tuple[object, ...], Counter] = {}
-    by_handset: dict[tuple[object, ...], HandsetCounter] = {}
-    for row in results.procedures:
-        minute = row.started_at // _MINUTE * 60
-        for kpi, above, below in _CONTRIBUTIONS.get((row.procedure, row.outcome), ()):
-            numerator = above if isinstance(above, int) else int(above(row))
-            denominator = below if isinstance(below, int) else int(below(row))
-            if not numerator and not denominator:
-                continue
-            key = (minute, row.source, row.rat, row.cell, row.enb, row.tac, row.imsi_group, row.qci, kpi)
-            counter = by_cell.get(key)
-            if counter is None:
-                by_cell[key] = Counter(*key, numerator, denominator)
-            else:
-                counter.numerator += numerator
-                counter.denominator += denominator
-            if row.access_mode:
-                place = (minute, row.cell, row.imsi_group, row.csg_id, row.access_mode, row.membership)
-                results.csg_counters.append(CsgCounter(*place, kpi, numerator, denominator))
-            handset_key = (minute, row.rat, row.handset, kpi)
-            handset = by_handset.get(handset_key)
-            if handset is None:
-                by_handset[handset_key] = HandsetCounter(*handset_key, numerator, denominator)
-            else:
-                handset.numerator += numerator
-                handset.denominator += denominator
-    results.counters = list(by_cell.values())
-    results.handset_counters = list(by_handset.values())
+    rows = results.procedures
+    minutes = [row.started_at // _MINUTE * 60 for row in rows]
+    weighed = [(minute, row) for minute, row in zip(minutes, rows, strict=True) if row.procedure in _WEIGHED]
+    results.counters = [Counter(*each) for each in _increments(minutes, rows, weighed, _BY_CELL)]
+    results.handset_counters = [
+        HandsetCounter(*each) for each in _increments(minutes, rows, weighed, _BY_HANDSET)
+    ]
+    in_csg = [row for row in rows if row.access_mode]
+    minutes = [row.started_at // _MINUTE * 60 for row in in_csg]
+    weighed = [(minute, row) for minute, row in weighed if row.access_mode]
+    results.csg_counters = [CsgCounter(*each) for each in _increments(minutes, in_csg, weighed, _BY_CSG)]
+
+
+def _increments(
+    minutes: list[int], rows: list[Procedure], weighed: list[tuple[int, Procedure]], grain: tuple[str, ...]
+) -> list[tuple[Any, ...]]:
+    """Minute, grain, KPI, numerator and denominator. Rows that count alike are first counted in one go."""
+    place = attrgetter(*grain)
+    sums: dict[tuple[int, Any, str], list[int]] = {}
+    alike = collections.Counter(zip(minutes, map(place, rows), map(_ENDING, rows), strict=True))
+    for (minute, where, ending), number in alike.items():
+        for kpi, above, below in _FIXED.get(ending, ()):
+            total = sums.setdefault((minute, where, kpi), [0, 0])
+            total[0] += above * number
+            total[1] += below * number
+    for minute, row in weighed:
+        for kpi, numerator, denominator in _VARYING.get((row.procedure, row.outcome), ()):
+            total = sums.setdefault((minute, place(row), kpi), [0, 0])
+            total[0] += numerator if isinstance(numerator, int) else numerator(row)
+            total[1] += denominator if isinstance(denominator, int) else denominator(row)
+    return [(minute, *where, kpi, *total) for (minute, where, kpi), total in sums.items() if any(total)]
 
 
 def _count_causes(results: Results) -> None:

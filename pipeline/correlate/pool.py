@@ -19,6 +19,10 @@ from pipeline.settings import Settings
 #: Sources whose clocks differ by more are not describing the same moment.
 IN_STEP = 60 * SECOND
 
+#: Housekeeping runs when the clock crosses a multiple of this and judges by that multiple, so its
+#: effect is the same whether a heartbeat or a message carries the clock across.
+HOUSEKEEPING = 5 * SECOND
+
 #: A connection that never shows its IMSI holds no more rows than this.
 MAX_HELD_ROWS = 1000
 
@@ -104,9 +108,13 @@ class Pool:
         key = key or procedure
         attempt = owner.pending.get(key)
         if attempt is None:
-            deadline = self.now + self._timers.get(procedure, self.default_timer)
-            attempt = owner.pending[key] = Attempt(self.row(owner, procedure, qci), deadline)
-            heappush(self.source.timers, (deadline, owner.number, key))
+            now, source, duration = self.now, self.source, self._timers.get(procedure, self.default_timer)
+            row = Procedure(now, source.name, owner.rat, procedure, owner.cell, owner.enb, owner.tac, "", qci)
+            attempt = owner.pending[key] = Attempt(row, now + duration)
+            if duration > HOUSEKEEPING:
+                source.new_timers.append((attempt.deadline, owner.number, key))
+            else:
+                heappush(source.timers, (attempt.deadline, owner.number, key))
         return attempt
 
     def extend(self, owner: Dialogue, key: str, deadline: int) -> None:
@@ -118,7 +126,10 @@ class Pool:
     def linger(self, dialogue: Dialogue, duration: int) -> None:
         """Closes the dialogue after `duration`, unless something closes it sooner."""
         dialogue.expires = self.now + duration
-        heappush(self.source.timers, (dialogue.expires, dialogue.number, ""))
+        if duration > HOUSEKEEPING:
+            self.source.new_timers.append((dialogue.expires, dialogue.number, ""))
+        else:
+            heappush(self.source.timers, (dialogue.expires, dialogue.number, ""))
 
     def settle(self, owner: Dialogue, key: str, outcome: str, cause: str = "") -> Procedure | None:
         """Ends an attempt because of a message seen now. None if it was not open."""
@@ -129,7 +140,11 @@ class Pool:
         elapsed = (self.now if attempt.answered_at is None else attempt.answered_at) - row.started_at
         if elapsed >= 0:  # a clock can step backwards
             row.duration_ms = elapsed / 1000
-        self.abandon(owner, key, outcome, cause)
+        if attempt.also:
+            self.abandon(owner, key, outcome, cause)
+        else:
+            del owner.pending[key]
+            self.write(owner, row, outcome, cause)
         return row
 
     def answer(self, owner: Dialogue, key: str, outcome: str, cause: str = "") -> Procedure | None:
@@ -163,9 +178,15 @@ class Pool:
         if not record.established and row.procedure in _OPENING_PROCEDURES and not record.cause:
             record.outcome = outcome
             record.cause = cause
-        call.procedures.append(row)
-        if not call.holding:
-            self._attribute_rows(call)
+        if call.holding or call.access:
+            call.procedures.append(row)
+            if not call.holding:
+                self._attribute_rows(call)
+            return
+        row.call_id, row.subscriber = record.call_id, record.subscriber
+        row.imsi_group, row.handset = record.imsi_group, record.handset
+        self.output.results.procedures.append(row)
+        self.outcomes.attributed.append(row)
 
     def stop_holding(self, call: Call) -> None:
         call.holding = False

@@ -184,6 +184,8 @@ class Source(Struct, omit_defaults=True, gc=False):
     #: Calls that hold rows, with their start.
     holding: dict[int, int] = {}
     trail: Trail = field(default_factory=Trail)
+    #: Long timers, which join the heap at the next housekeeping if they are still needed. Few are.
+    new_timers: list[tuple[int, int, str]] = []
     started: int = 0
     #: By cell.
     gauges: dict[str, Gauge] = {}

@@ -15,6 +15,7 @@ GATEWAY, ENB, HANDSET = "gateway", "enb", "handset"
 
 _AT_HSS = ("authentication_information", "update_location")
 _AT_GATEWAY = ("create_session", "modify_bearer")
+_AT_PEERS = _AT_HSS + _AT_GATEWAY
 _AT_ENB = ("initial_context_setup", "erab_initial_setup", "erab_setup", "erab_modify")
 _BEARERS = ("default_bearer", "dedicated_bearer", "bearer_modification")
 _SECURITY = ("authentication", "security_mode")
@@ -41,7 +42,7 @@ def _key(row: Procedure) -> str:
 
 
 def _unanswered(row: Procedure) -> Fault | None:
-    if row.procedure not in (*_AT_HSS, *_AT_GATEWAY):
+    if row.procedure not in _AT_PEERS:
         return None
     root_cause, node = (HSS_TIMEOUT, "HSS") if row.procedure in _AT_HSS else (GATEWAY, "Gateway")
     evidence = f"{node} {row.peer} did not answer {PROCEDURES[row.procedure]}"

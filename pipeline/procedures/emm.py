@@ -149,7 +149,7 @@ def context_established(pool: Pool, call: Call) -> None:
         subscribers.confirm(pool, call)
     for key, attempt in list(call.pending.items()):
         procedure = attempt.row.procedure
-        if procedure not in (*_REGISTRATIONS, "pdn_connectivity"):
+        if procedure not in ("attach", "tau", "pdn_connectivity"):
             continue
         if attempt.answered_at is not None:
             pool.settle(call, key, SUCCESS)

@@ -1,5 +1,8 @@
 """E-RAB management (TS 36.413, 8.2). One attempt for each E-RAB that a request names."""
 
+from collections.abc import Callable
+from functools import partial
+
 from pipeline.catalogue.procedures import ERAB_END
 from pipeline.correlate import contexts
 from pipeline.correlate.pool import Pool
@@ -65,25 +68,10 @@ def left_behind(pool: Pool, source: Context, target: Context, taken: set[int]) -
         released(pool, target, erab_id, LEFT_BEHIND)
 
 
-def _setup_request(pool: Pool, context: Context, event: Signalling) -> None:
-    request(pool, context, event, "erab_setup")
-
-
-def _setup_response(pool: Pool, context: Context, event: Signalling) -> None:
+def _answer(pool: Pool, context: Context, event: Signalling, procedure: str) -> None:
     if event.erabs:
         contexts.establish(pool, context)
-    if not response(pool, context, event, "erab_setup"):
-        pool.count("orphans")
-
-
-def _modify_request(pool: Pool, context: Context, event: Signalling) -> None:
-    request(pool, context, event, "erab_modify")
-
-
-def _modify_response(pool: Pool, context: Context, event: Signalling) -> None:
-    if event.erabs:
-        contexts.establish(pool, context)
-    if not response(pool, context, event, "erab_modify"):
+    if not response(pool, context, event, procedure):
         pool.count("orphans")
 
 
@@ -119,11 +107,11 @@ def _release_indication(pool: Pool, context: Context, event: Signalling) -> None
         released(pool, context, erab.id, erab.cause)
 
 
-UE_MESSAGES = {
-    "E-RABSetupRequest": _setup_request,
-    "E-RABSetupResponse": _setup_response,
-    "E-RABModifyRequest": _modify_request,
-    "E-RABModifyResponse": _modify_response,
+UE_MESSAGES: dict[str, Callable[[Pool, Context, Signalling], None]] = {
+    "E-RABSetupRequest": partial(request, procedure="erab_setup"),
+    "E-RABSetupResponse": partial(_answer, procedure="erab_setup"),
+    "E-RABModifyRequest": partial(request, procedure="erab_modify"),
+    "E-RABModifyResponse": partial(_answer, procedure="erab_modify"),
     "E-RABReleaseCommand": _release_command,
     "E-RABReleaseResponse": _release_response,
     "E-RABReleaseIndication": _release_indication,

@@ -1,7 +1,7 @@
 import pytest
 
 from connectors.inputs.recordings import continues
-from pipeline.events import Neighbour
+from pipeline.events import CellLoad, Neighbour
 from tests.connectors.inputs.reading import TEN_US, read
 
 FILE = """<bulkPmMrDataFile><fileHeader startTime="2026-03-01T18:00:00.000"/>
@@ -22,13 +22,14 @@ KNOWN = {"plmn": "460-00", "timezone": "Asia/Shanghai"}
 
 def test_bins_become_lower_edges_in_time_order():
     result = read(FILE, **KNOWN)
-    early, late = result.events
+    early, late, load = result.events
     assert (late.ts_us, late.kind, late.cell) == (TEN_US + 2_560_000, "mro", f"460-00-{1001 * 256 + 2}")
     assert (late.rsrp_dbm, late.rsrq_db, late.power_headroom_db) == (40 - 141, (22 - 40) / 2, 20 - 23)
     assert late.neighbours == (Neighbour(101, rsrp_dbm=33 - 141), Neighbour(102, rsrp_dbm=29 - 141))
     assert (late.timing_advance, late.latitude, late.ue) == (1, None, "")
     assert (early.rsrp_dbm, early.neighbours, early.latitude, early.longitude) == (None, (), -33.4, -70.5)
-    assert (list(result.skipped.values()), result.rejects, result.warnings) == ([1], [], [])
+    assert (list(result.skipped.values()), result.rejects, result.warnings) == ([], [], [])
+    assert load.cells == (CellLoad(late.cell, interference_dbm=-119.1),)  # bin 1 begins at -126 dBm
 
 
 @pytest.mark.parametrize(
@@ -45,14 +46,16 @@ def test_spellings(content):
 
 def test_without_options_nothing_is_lost():
     result = read(FILE)
-    assert [(each.cell, each.ts_us // 1_000_000 % 86_400 // 3600) for each in result.events] == [("", 18)] * 2
+    assert [(each.cell, each.ts_us // 1_000_000 % 86_400 // 3600) for each in result.events[:2]] == [
+        ("", 18)
+    ] * 2
     assert len(result.warnings) == 2
 
 
 @pytest.mark.parametrize(("good", "bad"), [("40 33", "98 33"), ("40 33", "40"), ('id="2"', 'id="x"')])
 def test_a_bad_object_costs_no_other(good, bad):
     result = read(FILE.replace(good, bad))
-    assert (len(result.events), [place for place, _ in result.rejects]) == (1, ["line 4"])
+    assert (len(result.events), [place for place, _ in result.rejects]) == (2, ["line 4"])
 
 
 def test_the_next_file_of_the_enb_continues_in_any_zone():
