@@ -44,7 +44,7 @@ def run_tshark(capture: Path) -> tuple[Cost, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--messages", type=int, default=250_000, help="the least size of the capture")
+    parser.add_argument("--messages", type=int, default=1_000_000, help="the least size of the capture")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10), metavar="N")
     options = parser.parse_args()
     if shutil.which("tshark") is None:

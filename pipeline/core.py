@@ -99,6 +99,8 @@ class Core:
         output = self._output
         results, quality = output.results, output.quality
         for name, (correlator, _) in self._pools.items():
+            for source in correlator.pool.state.sources.values():
+                correlator.pool.count_messages(source)
             results.activity += correlator.pool.outcomes.take(name)
         output.clear()
         count(results, quality)

@@ -89,6 +89,7 @@ class Correlator:
         now, source = event.ts_us, self.pool.source
         self._arm_new_timers()
         if now // _MINUTE != source.clock // _MINUTE:
+            self.pool.count_messages(source)
             self._end_minute(now)
             self._tick(event)
         self._run_timers(now)
@@ -141,6 +142,7 @@ class Correlator:
                     rows.append(
                         Message(ts, source, rat, "nas", nas.message, direction, link, nas.cause, cell)
                     )
+        pool.source.messages += len(rows)
 
         if dialogue is None or not dialogue.call:
             for row in rows:
@@ -301,6 +303,7 @@ class Correlator:
         pool = self.pool
         pool.source = source
         pool.now = source.last_message
+        pool.count_messages(source)
         for end in planes.SOURCE_ENDERS:
             end(pool)
         own = [dialogue for dialogue in pool.dialogues.values() if dialogue.source == source.name]

@@ -107,6 +107,7 @@ class Database:
             "deduplicate_blocks_in_dependent_materialized_views": 1,
             "async_insert": 0,
             "input_format_parallel_parsing": 0,
+            "max_threads": 1,
         }
         if self.cluster:
             # Otherwise the rows would be acknowledged before any shard has them.

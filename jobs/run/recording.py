@@ -25,6 +25,9 @@ from pipeline.settings import Settings
 
 CLEAR = "clear"
 
+_WORTH_AN_INSERT = 40_000
+_MOST_FLUSHES_WAITED = 24
+
 
 def key_check(key: bytes) -> str:
     """Tells keys apart without giving one away."""
@@ -78,6 +81,7 @@ class Recording:
         self._parts: list[Part] = []
         #: How many events and rejects wait for `flush`.
         self.waiting = 0
+        self._unwritten, self._flushes = Results(), 0
         self._load: Load | None = None
         self._core: Core | None = None
         self._detector: Detector = context.alerting.detector()
@@ -107,7 +111,7 @@ class Recording:
             self.waiting += len(part.ids) + len(part.rejects)
             self._last_id = part.ids[-1] if part.ids else self._last_id
 
-    def flush(self) -> None:
+    def flush(self, more_follows: bool = False) -> None:
         parts, self._parts, self.waiting = self._parts, [], 0
         events = [event for part in parts for event in part.events]
         ids = [number for part in parts for number in part.ids]
@@ -117,24 +121,39 @@ class Recording:
         results = [
             rows for stretch in self._new_stretches(events, ids, holders) for rows in self._step(stretch)
         ]
-        for rows in results:
-            self._context.alerting.detect(self._detector, rows)
+        for each in results:
+            self._context.alerting.detect(self._detector, each)
         if holders:
             times = [time for time, holder in zip(times, holders, strict=True) if holder == NEW]
             ids = [number for number, holder in zip(ids, holders, strict=True) if holder == NEW]
         rejects = self._new_rejects(parts, holders)
-        if not ids and not rejects:
+        rows = self._due(results, more_follows)
+        if not ids and not rejects and rows == Results():
             return
         load = self._open_load()
         load.cover(times)
 
         def write() -> None:
             self._ledger.note_events(load, times, ids)
-            self._ledger.store.write(_joined(results), load.id)
-            for origin, rows in rejects.items():
-                self._ledger.store.write(Results(rejects=rows), load.id, origin=origin)
+            self._ledger.store.write(rows, load.id)
+            for origin, bad in rejects.items():
+                self._ledger.store.write(Results(rejects=bad), load.id, origin=origin)
 
         self._context.writer.submit(write)
+
+    def _due(self, results: list[Results], more_follows: bool) -> Results:
+        """An insert has a fixed cost, so while input streams in, a table waits until it has many rows."""
+        self._flushes += 1
+        may_wait = more_follows and self._flushes % _MOST_FLUSHES_WAITED
+        due = Results()
+        for name in RESULTS:
+            waiting = getattr(self._unwritten, name)
+            for each in results:
+                waiting += getattr(each, name)
+            if not may_wait or len(waiting) >= _WORTH_AN_INSERT:
+                setattr(due, name, waiting)
+                setattr(self._unwritten, name, [])
+        return due
 
     def end(self, ending: wire.Ending | None) -> None:
         self.flush()
@@ -254,11 +273,3 @@ class Recording:
 
 def _links(events: list[Event]) -> set[str]:
     return {event.link for event in events if type(event) is Signalling}
-
-
-def _joined(results: list[Results]) -> Results:
-    whole = Results()
-    for name in RESULTS:
-        for each in results:
-            getattr(whole, name).extend(getattr(each, name))
-    return whole

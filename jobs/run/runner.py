@@ -2,6 +2,7 @@
 
 import gc
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ from pipeline.events import Event
 from pipeline.records import Reject
 
 #: Each write has a fixed cost, so events are gathered until there are this many or they have waited so long.
-CHUNK_EVENTS = 40_000
+CHUNK_EVENTS = 20_000
 _PIPE_WAIT_S = 1.0
 _FILE_WAIT_S = 10.0
 _TICK_S = 0.1
@@ -78,7 +79,7 @@ class Runner:
 
     def run(self, found: wire.Found | None) -> Outcome:
         """`found` is the decoder's first report, if that has been received."""
-        with self._context.writer, self._stopping_on_signals(), _rare_collections():
+        with self._context.writer, self._stopping_on_signals(), _tuned_interpreter():
             try:
                 while found is None:
                     found = self._receive_found()
@@ -144,7 +145,9 @@ class Runner:
                 case wire.Done():
                     self._outcome.complete = report.complete
                     return
-            if recording.waiting >= CHUNK_EVENTS or (recording.waiting and time.monotonic() >= due):
+            if recording.waiting >= CHUNK_EVENTS:
+                recording.flush(more_follows=size is not None)
+            elif recording.waiting and time.monotonic() >= due:
                 recording.flush()
             self._progress.update(events, position, size)
 
@@ -194,11 +197,15 @@ def describe(reject: Reject) -> str:
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
-    """The core keeps many small objects alive, which every collection would walk."""
-    thresholds = gc.get_threshold()
+def _tuned_interpreter() -> Iterator[None]:
+    """The core keeps many small objects alive, which every collection would walk. And the writer needs the
+    interpreter lock many times for each insert, always for a moment only.
+    """
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    sys.setswitchinterval(0.0005)
     gc.set_threshold(200_000, 20, 20)
     try:
         yield
     finally:
         gc.set_threshold(*thresholds)
+        sys.setswitchinterval(interval)

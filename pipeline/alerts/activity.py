@@ -50,11 +50,9 @@ def _condense(pool: str, decided: list[Procedure], attributed: list[Procedure]) 
         return by_source.get(source) or by_source.setdefault(source, Activity(pool, source))
 
     for (source, procedure, cell), count in Counter(map(_by_cell, _successes(decided))).items():
-        if procedure in WATCHED:
-            of(source).cells.setdefault(procedure, {})[cell] = count
+        of(source).cells.setdefault(procedure, {})[cell] = count
     for (source, procedure, group), count in Counter(map(_by_group, _successes(attributed))).items():
-        if procedure in WATCHED:
-            of(source).groups.setdefault(procedure, {})[group] = count
+        of(source).groups.setdefault(procedure, {})[group] = count
     for row in attributed:
         if row.outcome != SUCCESS and row.outcome != UNKNOWN and row.procedure in WATCHED:
             of(row.source).failures.append(_failed(row))
@@ -62,7 +60,7 @@ def _condense(pool: str, decided: list[Procedure], attributed: list[Procedure]) 
 
 
 def _successes(rows: list[Procedure]) -> list[Procedure]:
-    return [row for row in rows if row.outcome == SUCCESS]
+    return [row for row in rows if row.outcome == SUCCESS and row.procedure in WATCHED]
 
 
 def _failed(row: Procedure) -> Failed:

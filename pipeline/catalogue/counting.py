@@ -149,7 +149,6 @@ def _count_causes(results: Results) -> None:
 
 
 def _count_quality(results: Results, quality: collections.Counter[tuple[int, str, str]]) -> None:
-    quality.update([(row.ts // _MINUTE * 60, row.source, "messages") for row in results.messages])
     kinds = collections.Counter(
         [
             (row.started_at // _MINUTE * 60, row.source, row.subscriber != "", row.outcome == UNKNOWN)

@@ -213,5 +213,12 @@ class Pool:
         self.outcomes.attributed += call.procedures
         call.procedures.clear()
 
+    def count_messages(self, source: Source) -> None:
+        if source.messages:
+            self.output.quality[source.clock // (60 * SECOND) * 60, source.name, "messages"] += (
+                source.messages
+            )
+            source.messages = 0
+
     def count(self, name: str, amount: int = 1) -> None:
         self.output.quality[self.now // (60 * SECOND) * 60, self.source.name, name] += amount

@@ -186,6 +186,8 @@ class Source(Struct, omit_defaults=True, gc=False):
     trail: Trail = field(default_factory=Trail)
     #: Long timers, which join the heap at the next housekeeping if they are still needed. Few are.
     new_timers: list[tuple[int, int, str]] = []
+    #: Rows of `messages` in the minute of `clock` that the output has not been told of.
+    messages: int = 0
     started: int = 0
     #: By cell.
     gauges: dict[str, Gauge] = {}
