@@ -6,7 +6,7 @@ INSTALL := $(UV) pip install --quiet --python $(BIN)/python
 # Without cached bytecode, each of the many processes that tests start compiles its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup lock docs demo live lint test
+.PHONY: setup lock docs demo live lint test bench
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -44,3 +44,14 @@ lint: setup
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The figures of docs/performance.md. It takes about an hour, and needs an idle machine, tshark, Java and Maven.
+bench: setup
+	$(BIN)/python -m benchmarks.capture_speed --keep build/bench
+	$(BIN)/python -m benchmarks.capture_speed --keep build/bench --messages 250000
+	$(BIN)/python -m benchmarks.trace_speed
+	$(BIN)/python -m benchmarks.scale --keep build/bench
+	$(BIN)/python -m benchmarks.alert_quality
+	$(BIN)/python -m benchmarks.stream_throughput
+	$(BIN)/python -m benchmarks.stream_latency --rate 8000
+	$(BIN)/python -m benchmarks.panel_speed --store build/bench/panel-day

@@ -1,6 +1,6 @@
 """From an S1AP capture to stored rows, beside tshark merely decoding the same file.
 
-    python -m benchmarks.capture_speed [--messages N] [--rounds N]
+    python -m benchmarks.capture_speed [--messages N] [--rounds N] [--keep DIR]
 
 The capture is simulated, without its X2 links. tshark prints six S1AP fields to a file, and `cellwatch run`
 loads a fresh store. Start-up counts for both. They take turns, and the ratio is that of their median times.
@@ -34,6 +34,16 @@ def write_capture(path: Path, at_least: int) -> int:
     return count
 
 
+def capture_of(folder: Path, at_least: int) -> tuple[Path, int]:
+    """Writes it, unless the folder has it from an earlier run. Its name holds the number of messages."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if not any(folder.glob(f"s1ap-{at_least}-*.pcap")):
+        count = write_capture(folder / "unfinished", at_least)
+        (folder / "unfinished").rename(folder / f"s1ap-{at_least}-{count}.pcap")
+    path = next(folder.glob(f"s1ap-{at_least}-*.pcap"))
+    return path, int(path.stem.rpartition("-")[2])
+
+
 def run_tshark(capture: Path) -> tuple[Cost, int]:
     output = capture.with_name("tshark.tsv")
     fields = [f"-es1ap.{field}" for field in FIELDS]
@@ -46,13 +56,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--messages", type=int, default=1_000_000, help="the least size of the capture")
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10), metavar="N")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the capture there, for the next run")
     options = parser.parse_args()
     if shutil.which("tshark") is None:
         sys.exit("This benchmark needs tshark on the PATH.")
 
     with tempfile.TemporaryDirectory() as folder:
-        capture = Path(folder, "s1ap.pcap")
-        count = write_capture(capture, options.messages)
+        capture, count = capture_of(options.keep or Path(folder), options.messages)
         race("tshark", run_tshark, capture, count, "protocol = 's1ap'", options.rounds)
 
 

@@ -3,6 +3,7 @@
 Cells differ in load by a factor of 20 and follow a daily curve. Counters, causes and failed attempts are
 written in full. Successful attempts are written in full in the hours where the timed ranges begin and end,
 and thinned in the others, from which panels read only roll-ups or the attempts of a single cell.
+There are no radio samples, calls, core network requests or closed cells.
 """
 
 import sys
@@ -161,7 +162,27 @@ def _fill_hour(store: Store, cells: int, hour: int) -> None:
         call_id="hex(cityHash64(seed, n))",
         FROM=f"hour ARRAY JOIN range(toUInt64(bad + intDiv(attempts - bad + seed % {kept}, {kept}))) AS n",
     )
+    _fill_further_systems(store)
     store.command("DROP TABLE hour")
+
+
+def _fill_further_systems(store: Store) -> None:
+    """Connected UEs and PRB usage of each busy cell and minute, an attach funnel, and six throughput bins."""
+    busy = "(SELECT * FROM hour WHERE procedure = 's1_connection' AND imsi_group = '001-01')"
+    place, value = _same("minute", "cell"), "attempts * 1000 + seed % 1000"
+    measures = f"{busy} ARRAY JOIN ['connected_ues', 'dl_prb_percent'] AS measure"
+    load = {"total": f"({value}) * 60", "weight": "60", "peak": f"2 * ({value})"}
+    _insert(store, tables.CELL_LOAD, **place, **_same("source", "measure"), **load, FROM=measures)
+
+    place |= _same("imsi_group")
+    ended = "hour ARRAY JOIN [1 + seed % 6, 7] AS position, [bad, attempts - bad] AS sessions"
+    funnel = {"flow": "'attach'", "FROM": f"{ended} WHERE procedure = 'attach' AND sessions > 0"}
+    _insert(store, tables.FUNNELS, **place, **_same("position", "sessions"), **funnel)
+
+    bins = f"{busy} ARRAY JOIN arrayMap(n -> 8 * n + seed % 8, range(6)) AS bin"
+    kind = {"qci": "9", "direction": "'downlink'", "measure": "'ip_kbps'"}
+    counts = {"samples": "attempts", "total": "attempts * exp2(bin / 4) * 1000"}
+    _insert(store, tables.MEASURES, **place, **_same("bin"), **kind, **counts, FROM=bins)
 
 
 def _alerts(cells: int) -> list[Alert]:
