@@ -135,6 +135,8 @@ class Correlator:
         call = pool.state.calls.get(dialogue.call) if dialogue is not None else None
         cell = event.cell or (dialogue.cell if dialogue is not None else "")
         ts, source, rat, direction, link = event.ts_us, event.source, event.rat, event.direction, event.link
+        if event.exchange is not None:
+            link = f"{event.sender}>{event.receiver}"
         rows = [Message(ts, source, rat, event.protocol, event.message, direction, link, event.cause, cell)]
         if event.nas and event.message not in RETURNS_NAS:
             for nas in event.nas:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from connectors.store.core_nodes import MME, ORDER, SGSN, CoreNodes
 from connectors.store.database import Database
 from pipeline.causes import cause_text
 from pipeline.correlate.pool import enb_of
 from pipeline.errors import UsageError
 from pipeline.identity import pseudonym
 
-UE, MME = "UE", "MME"
+UE = "UE"
 
 #: X2 messages that the target of a handover sends. The source sends the others.
 _FROM_TARGET = {"HandoverRequestAcknowledge", "HandoverPreparationFailure", "UEContextRelease"}
@@ -180,16 +181,18 @@ def ladder(store: Database, call: TracedCall) -> Ladder:
         # The pages to the rest of the tracking area would only add a column for each eNB.
         messages = [page for page in pages if page[5] in enbs] + messages
     failures = {step.cause for step in steps if step.outcome == "failure"} - {""}
-    arrows = []
+    arrows, core = [], CoreNodes([(row[2], row[3], row[5]) for row in messages])
     for ts, rat, protocol, message, direction, link, cell, cause in messages:
         if protocol == "x2ap":
             ends = _x2_ends(message, cell, ts, steps)
+        elif protocol in ("gtpv2", "diameter"):
+            ends = core.ends(protocol, message, link)
         else:
-            ends = _ends(protocol, enbs.get(link) or _radio_node(rat, cell), direction)
+            ends = _ends(rat, protocol, enbs.get(link) or _radio_node(rat, cell), direction)
         failed = cause in failures or message.endswith(("Reject", "Failure"))
         arrows.append(Arrow(ts, *ends, protocol, message, cell, cause, cause_text(cause), failed))
     named = dict.fromkeys(node for arrow in arrows for node in (arrow.sender, arrow.receiver))
-    nodes = sorted(named, key=lambda node: 0 if node == UE else 1 if node.startswith(("eNB", "RNC")) else 2)
+    nodes = sorted(named, key=lambda node: ORDER.index(node) if node in ORDER else -2 if node == UE else -1)
     return Ladder(call, nodes, arrows, steps)
 
 
@@ -205,10 +208,10 @@ def _enbs_by_link(messages: list[tuple[datetime, str, str, str, str, str, str, s
     return enbs
 
 
-def _ends(protocol: str, radio_node: str, direction: str) -> tuple[str, str]:
-    near, far = {"nas": (UE, MME), "rrc": (UE, radio_node), "mac": (UE, radio_node)}.get(
-        protocol, (radio_node, MME)
-    )
+def _ends(rat: str, protocol: str, radio_node: str, direction: str) -> tuple[str, str]:
+    core_node = SGSN if rat == "umts" else MME
+    near = UE if protocol in ("nas", "gmm", "sm", "rrc", "mac") else radio_node
+    far = radio_node if protocol in ("rrc", "mac") else core_node
     return (far, near) if direction == "downlink" else (near, far)
 
 

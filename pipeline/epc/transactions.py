@@ -103,10 +103,8 @@ def _name(pool: Pool, transaction: Transaction) -> None:
 
 
 def _apn(session: Session | None, bearers: tuple[int, ...]) -> str:
-    """Only where the bearers, or else all of the subscriber's, agree."""
-    if session is None:
-        return ""
-    apns = {session.apns[each] for each in bearers if each in session.apns} or set(session.apns.values())
+    """Only where every bearer that the request names is known, and they agree."""
+    apns = {session.apns.get(each, "") for each in bearers} if session else set()
     return apns.pop() if len(apns) == 1 else ""
 
 

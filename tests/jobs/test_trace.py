@@ -5,8 +5,11 @@ import time
 import msgspec
 import pytest
 
+from connectors.store import open_store
+from connectors.store.trace import find_calls, ladder
 from tests.needs import program, shared
 from tests.pipeline.flows import ALICE, BOB, RADIO_LOST, Tap
+from tests.pipeline.test_epc import HSS, MME, PGW, SGW, answer, ask
 from tests.pipeline.test_handover import x2_handover
 from tests.stores import CELLWATCH, cellwatch, environment
 
@@ -82,6 +85,30 @@ def test_the_ladder_of_a_real_capture_has_tsharks_order(tmp_path):
     known |= {"UEContextReleaseCommand": "23", "UEContextReleaseComplete": "23"}
     assert [known[name] for name in messages(text) if name in known] == codes
     assert "!AttachReject  [emm:3]" in text
+
+
+def test_the_core_network_has_its_own_columns(tmp_path):
+    tap = Tap()
+    ue = tap.ue().request_attach(imsi=ALICE)
+    ask(tap, "UpdateLocationRequest", HSS, imsi=ALICE)
+    ask(tap, "InsertSubscriberDataRequest", MME, sender=HSS, imsi=ALICE)
+    answer(tap, "UpdateLocationAnswer", HSS, "diameter:2001")
+    ask(tap, "CreateSessionRequest", SGW, imsi=ALICE)
+    ask(tap, "CreateSessionRequest", PGW, sender=SGW, imsi=ALICE)
+    answer(tap, "CreateSessionResponse", PGW, "gtpv2:73", to=SGW)
+    answer(tap, "CreateSessionResponse", SGW, "gtpv2:73")
+    ue.nas_down("AttachReject", cause="emm:19").release()
+    (tmp_path / "events.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(tap.events))
+    cellwatch("run", tmp_path / "events.jsonl", "--store", tmp_path / "store")
+    with open_store(str(tmp_path / "store")) as opened:
+        ((call_id,),) = opened.query("SELECT call_id FROM calls")
+        drawn = ladder(opened, *find_calls(opened, call_id=call_id))
+    assert drawn.nodes == ["UE", "eNB 001-01-1", "MME", "HSS", "S-GW", "P-GW"]
+    core = [arrow for arrow in drawn.arrows if arrow.protocol in ("diameter", "gtpv2")]
+    assert [(arrow.sender, arrow.receiver, arrow.failed) for arrow in core] == [
+        *[("MME", "HSS", False), ("HSS", "MME", False), ("HSS", "MME", False)],
+        *[("MME", "S-GW", False), ("S-GW", "P-GW", False), ("P-GW", "S-GW", True), ("S-GW", "MME", True)],
+    ]
 
 
 def test_sql_and_trace_work_while_a_pipe_is_being_read(tmp_path):

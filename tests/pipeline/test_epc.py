@@ -9,7 +9,7 @@ MME, HSS, SGW, PGW = "10.0.0.1", "10.0.0.2", "10.0.0.3", "10.0.0.4"
 
 
 def ask(tap, message, peer, sequence=1, sender=MME, exchange=None, **fields):
-    protocol = "diameter" if peer == HSS else "gtpv2"
+    protocol = "diameter" if HSS in (peer, sender) else "gtpv2"
     exchange = Exchange(sequence, **exchange or {})
     tap.send(message, protocol, sender=sender, receiver=peer, exchange=exchange, **fields)
 
@@ -194,3 +194,15 @@ def test_a_deleted_session_no_longer_owns_its_tunnels():
     rows = tap.run()
     assert rows.of("delete_session", "subscriber", "apn") == [(ALICE, "internet")]
     assert rows.of("release_access_bearers", "subscriber") == [""]
+
+
+def test_a_request_has_an_apn_only_if_all_of_its_bearers_have_that_one():
+    tap = Tap()
+    create_session(tap)
+    ask(tap, "UpdateLocationRequest", HSS, imsi=ALICE)
+    ask(tap, "ReleaseAccessBearersRequest", SGW, exchange={"teid": 8})
+    for sequence, bearers in enumerate([(5,), (6,), (5, 6)], 2):
+        ask(tap, "ModifyBearerRequest", SGW, sequence, erabs=tuple(map(Erab, bearers)), exchange={"teid": 8})
+    rows = tap.run()
+    assert rows.of("update_location", "apn") == rows.of("release_access_bearers", "apn") == [""]
+    assert rows.of("modify_bearer", "apn") == ["internet", "", ""]

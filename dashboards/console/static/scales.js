@@ -9,18 +9,21 @@ const compactFormat = new Intl.NumberFormat("en-US", { notation: "compact", maxi
 
 export const compact = (value) => compactFormat.format(value);
 
-/** Starts at zero, but a ratio near 100 % is seen from above. One point is the least span of a ratio. */
+/** Starts at zero, except for a level in dBm, and a ratio near 100 %. A ratio spans one point or more. */
 export function valueAxis(values, unit, wanted) {
   let low = Math.min(0, ...values);
   let high = Math.max(unit === "%" || unit === "count" ? 1 : 0, ...values);
   if (unit === "%" && high > 90 && high <= 100 && low === 0) [low, high] = [Math.min(99, ...values), 100];
+  if (unit === "dBm" && values.length) [low, high] = [Math.min(...values) - 1, Math.max(...values) + 1];
   const rough = Math.max((high - low || 1) / wanted, unit === "count" ? 1 : 0);
   const power = 10 ** Math.floor(Math.log10(rough));
   const factors = unit === "count" && power < 10 ? [1, 2, 5, 10] : [1, 2, 2.5, 5, 10];
   const step = factors.find((factor) => factor * power >= rough) * power;
   const first = Math.floor(low / step + 1e-9);
   const last = Math.max(Math.ceil(high / step - 1e-9), first + 1);
-  const label = (value) => `${value < 1e4 ? decimals(value, 0, 4) : compact(value)} ${unitSign(unit)}`.trim();
+  const [per, sign] = unit === "kbit/s" && last * step >= 1000 ? [1000, "Mbit/s"] : [1, unitSign(unit)];
+  const digits = (value) => (value < 1e4 || sign ? decimals(value, 0, 4) : compact(value));
+  const label = (value) => `${digits(value / per)} ${sign}`.trim();
   const ticks = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
   return {
     low: first * step,
