@@ -92,9 +92,19 @@ class Correlator:
             self.pool.count_messages(source)
             self._end_minute(now)
             self._tick(event)
+        for check in self._idle_checks(now):
+            self._run_timers(check)
+            self._keep_house(check)
+            source.clock = check
         self._run_timers(now)
         if now > source.clock:
             self._keep_house(now)
+
+    def _idle_checks(self, now: int) -> range:
+        """Those that heartbeats would have brought about, for as long as a context may still be open."""
+        clock = self.pool.source.clock
+        last = min(now, clock + int(self.pool.settings.timers.context * SECOND) + 2 * _IDLE_CHECK)
+        return range(clock - clock % _IDLE_CHECK + _IDLE_CHECK, last, _IDLE_CHECK)
 
     def _arm_new_timers(self) -> None:
         source, dialogues = self.pool.source, self.pool.dialogues

@@ -15,7 +15,7 @@ from jobs.run import wire
 from jobs.run.alerting import Alerting
 from jobs.run.outcome import Outcome
 from jobs.run.progress import Progress
-from jobs.run.repeats import NEW, Repeats
+from jobs.run.repeats import NEW, Repeats, claim_first_second
 from jobs.run.writer import Writer
 from pipeline.alerts.detector import Detector
 from pipeline.core import Core
@@ -78,6 +78,8 @@ class Recording:
         self._start = start
         self._repeats = Repeats(context.ledger, self._gives_way)
         self._name = ""
+        #: Its reader began with no state, and no event has been flushed.
+        self._is_fresh = not start.resumes
         self._parts: list[Part] = []
         #: How many events and rejects wait for `flush`.
         self.waiting = 0
@@ -118,6 +120,9 @@ class Recording:
         times = [event.ts_us for event in events]
         self._context.outcome.events += len(events)
         holders = self._repeats.holders(times, ids, self._load) if events else None
+        if holders and self._is_fresh:
+            claim_first_second(events, holders)
+        self._is_fresh &= not events
         results = [
             rows for stretch in self._new_stretches(events, ids, holders) for rows in self._step(stretch)
         ]

@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from connectors.store.ledger import SIGHTING_WINDOW_US, Ledger, Load
+from pipeline.events import Event, Traffic
 
 NEW = 0
+
+_SECOND = 1_000_000
 
 
 class Repeats:
@@ -54,3 +57,17 @@ class Repeats:
         if min(times) > self._own_until_us:
             self._own.clear()
         return holders if any(holders) else None
+
+
+def claim_first_second(events: Sequence[Event], holders: list[int]) -> None:
+    """Traffic is summed by the second, so input cut from the middle of a stored recording begins with
+    summaries that the store has under other ids. They are repeats if the first whole one is.
+    """
+    summaries = [(index, event) for index, event in enumerate(events) if type(event) is Traffic]
+    if not summaries:
+        return
+    second = min(events[0].ts_us, summaries[0][1].first_us) // _SECOND
+    holder = next((holders[index] for index, each in summaries if each.first_us // _SECOND > second), NEW)
+    for index, each in summaries:
+        if each.first_us // _SECOND == second:
+            holders[index] = holders[index] or holder

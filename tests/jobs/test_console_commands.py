@@ -54,7 +54,9 @@ def test_the_demo_ends_in_the_console_with_an_alert_for_each_fault(tmp_path):
     with running("demo", "--store", tmp_path / "demo") as (port, printed):
         assert "Worst cells" in printed
         pages = [urlsplit(url) for url in re.findall(r"(?m)^ +(http://\S+)", printed)]
-        assert [get(port, f"{page.path}?{page.query}")[0] for page in pages] == [200] * 6
+        assert [get(port, f"{page.path}?{page.query}")[0] for page in pages] == [200] * len(
+            demo.SCENARIO.faults
+        )
     congested, sleeping = (
         re.search(rf"UTC, (.*) {what}", printed)[1] for what in ("runs out", "falls silent")
     )

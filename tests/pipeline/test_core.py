@@ -4,7 +4,7 @@ import random
 from itertools import pairwise
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
@@ -178,6 +178,7 @@ def test_state_can_be_restored_after_every_single_event(seed):
 
 
 @given(st.integers(0, 10**6))
+@example(21359)  # a context lapses during a silence
 def test_heartbeats_and_other_pools_change_no_row(seed):
     events = traffic(seed)
     busy = events[:1]

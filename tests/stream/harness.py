@@ -58,9 +58,9 @@ class Job:
     def results(self):
         return results_in(self.kafka)
 
-    def stored(self):
+    def stored(self, views=VIEWS):
         cellwatch("load", *flags(self.kafka), "--store", self.folder / "store", "--once")
-        return snapshot(self.folder / "store", VIEWS)
+        return snapshot(self.folder / "store", views)
 
 
 def results_in(kafka):
@@ -68,9 +68,9 @@ def results_in(kafka):
     return joined([msgspec.json.decode(record.value(), type=Results) for record in records])
 
 
-def run_on_files(store, *inputs):
+def run_on_files(store, *inputs, views=VIEWS):
     cellwatch("run", *inputs, "--store", store)
-    return snapshot(store, VIEWS)
+    return snapshot(store, views)
 
 
 def is_consumed(kafka, markers=0):

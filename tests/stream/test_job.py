@@ -20,8 +20,9 @@ from tests import needs
 from tests.brokers import eventually
 from tests.connectors.kafka.test_security import identity
 from tests.pipeline.flows import ALICE, START, Tap
+from tests.simulations import ALL_SYSTEMS
 from tests.stores import cellwatch
-from tests.stream.harness import PATIENCE, Job, run_on_files, send, singly
+from tests.stream.harness import PATIENCE, VIEWS, Job, run_on_files, send, singly
 from tests.topics import flags, records_in, service
 
 pytestmark = pytest.mark.stream
@@ -48,14 +49,16 @@ def assert_same(stored, expected):
 
 def test_captures_and_a_simulated_network_give_the_rows_of_run(job, tmp_path):
     captures = sorted(needs.shared("captures").glob("*.pcap*"))
-    simulated = write_events(tmp_path / "simulated.jsonl", network(1))
-    third_party = network(2, duration=60)
+    all_systems = Simulation(ALL_SYSTEMS).events()
+    simulated = write_events(tmp_path / "simulated.jsonl", list(all_systems))
+    views = [*VIEWS, "peers_hourly", "bearer_traffic", "user_plane", "cell_load", "funnels", "kpis_by_csg"]
+    third_party = network(1, duration=60)
     job.submit("--parallelism", 2)
 
     cellwatch("probe", *captures, simulated, *flags(job.kafka), "--state", tmp_path / "probe")
     send(job.kafka, singly(third_party))
     inputs = [*captures, simulated, write_events(tmp_path / "third.jsonl", third_party)]
-    expected = run_on_files(tmp_path / "expected", *inputs)
+    expected = run_on_files(tmp_path / "expected", *inputs, views=views)
 
     job.until(job.has_caught_up)
     tasks = job.flink.rest.call(f"/jobs/{job.id}")["vertices"]
@@ -65,7 +68,7 @@ def test_captures_and_a_simulated_network_give_the_rows_of_run(job, tmp_path):
         in cellwatch("job", "kpi", *flags(job.kafka), "--flink", job.flink.rest.url, code=1).stderr
     )
     job.stop()
-    assert_same(job.stored(), expected)
+    assert_same(job.stored(views), expected)
 
 
 def test_no_row_is_lost_or_doubled_through_kills_and_a_rescale(job, broker, tmp_path):

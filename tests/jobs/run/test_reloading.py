@@ -141,7 +141,7 @@ def test_a_rotated_capture_gives_the_rows_of_the_whole(store, tmp_path, name):
     for file in files:
         load(store, file)
     assert rows(store) == expected
-    for again in (capture, files[1], files[-1]):
+    for again in (capture, *files):
         assert load(store, again).new_events == 0
     assert rows(store) == expected
 

@@ -2,7 +2,7 @@ import random
 from itertools import pairwise
 
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
-from connectors.simulator.scenario import RADIO_FAULTS
+from connectors.simulator.scenario import CORE_FAULTS, RADIO_FAULTS
 from pipeline.alerts.rules import MINUTE
 from pipeline.events import Heartbeat, Nas
 from tests.pipeline.alerts.signalling import latest, minute_of, records_of
@@ -38,7 +38,7 @@ def test_a_surge_of_unknown_subscribers_is_no_spike():
 
 
 def test_each_simulated_fault_gives_one_alert_at_its_place():
-    kinds = [kind for kind in FaultKind if kind not in RADIO_FAULTS]
+    kinds = [kind for kind in FaultKind if kind not in RADIO_FAULTS + CORE_FAULTS]
     faults = tuple(Fault(kind, start=900 + 60 * n, duration=900) for n, kind in enumerate(kinds))
     simulation = Simulation(Scenario(seed=11, sites=7, duration=50 * 60, faults=faults))
     found = latest(records_of(simulation.batches()))
