@@ -7,17 +7,14 @@ from contextlib import ExitStack
 from copy import copy
 from typing import Any, Self
 
-import msgspec
-
 from connectors.config.sections import Retention
 from connectors.store import ddl
+from connectors.store.block import FORMAT, Block
 from connectors.store.cluster import on_cluster
 from connectors.store.connection import Location, StoreError, translated_errors
 from connectors.store.table import Table
 from connectors.store.tables import FACTS
 from pipeline.errors import UsageError
-
-_encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class Database:
@@ -90,17 +87,12 @@ class Database:
         loaded_at: int | None = None,
         token: str | None = None,
     ) -> None:
-        """Each row is a record or a tuple. `shared` gives the last columns, the same in every row."""
-        if not rows:
-            return
-        names = [column.sent_as for column in table.columns]
-        if table.retention:
-            names += ["load", "loaded_at"]
-            shared = [*shared, load, int(time.time()) if loaded_at is None else loaded_at]
-        block = _encode_lines(rows)
-        if shared:
-            # JSON has no raw newline inside a string, so this finds the end of each row and nothing else.
-            block = block.replace(b"]\n", f",{','.join(map(str, shared))}]\n".encode())
+        block = Block(table, shared, load, loaded_at)
+        block.add(rows)
+        if block.rows:
+            self.send(block, token)
+
+    def send(self, block: Block, token: str | None = None) -> None:
         settings = {
             # With no token, ClickHouse would drop a block that happens to equal an earlier one.
             "insert_deduplication_token": token or uuid.uuid4().hex,
@@ -113,7 +105,7 @@ class Database:
             # Otherwise the rows would be acknowledged before any shard has them.
             settings["distributed_foreground_insert"] = 1
         with translated_errors(self.location):
-            self.client.raw_insert(table.name, names, block, settings, "JSONCompactEachRow")
+            self.client.raw_insert(block.table.name, block.columns, block.content(), settings, FORMAT)
 
     def create(self) -> None:
         """Creates the database, unless an administrator has, and the table of facts."""

@@ -106,10 +106,6 @@ class Ledger:
         self._advance(load, Step.OPEN)
         return load
 
-    def note_events(self, load: Load, times: Sequence[int], ids: Sequence[int]) -> None:
-        if ids:
-            self.store.insert(SEEN, list(zip(times, ids, strict=True)), load=load.id)
-
     def commit(self, load: Load) -> None:
         self._advance(load, Step.COMMITTED)
         if self._read(f"load = {load.id} AND max(step) >= {Step.DELETING}"):
@@ -129,6 +125,13 @@ class Ledger:
         self.store.delete_loads([load.tail], erase=False)
         self._advance(load, Step.CONTINUED)
 
+    def loads_meeting(self, times: Sequence[int], besides: Load | None) -> list[int]:
+        others = [each for each in self.loads.values() if each is not besides]
+        if not others or not times:
+            return []
+        low, high = min(times) - SIGHTING_WINDOW_US, max(times) + SIGHTING_WINDOW_US
+        return [each.id for each in others if each.meets(low, high)]
+
     def sightings(
         self, times: Sequence[int], ids: Sequence[int], besides: Load | None
     ) -> dict[tuple[int, int, int], int]:
@@ -136,10 +139,10 @@ class Ledger:
         found: dict[tuple[int, int, int], int] = {}
         for start in range(0, len(ids), _IDS_PER_QUERY):
             part = slice(start, start + _IDS_PER_QUERY)
-            low, high = min(times[part]) - SIGHTING_WINDOW_US, max(times[part]) + SIGHTING_WINDOW_US
-            loads = [each.id for each in self.loads.values() if each is not besides and each.meets(low, high)]
+            loads = self.loads_meeting(times[part], besides)
             if not loads:
                 continue
+            low, high = min(times[part]) - SIGHTING_WINDOW_US, max(times[part]) + SIGHTING_WINDOW_US
             for number, time_us, load, copies in self.store.query(
                 f"SELECT id, time_us, load, count() FROM {SEEN.name} "
                 f"WHERE load BETWEEN {min(loads)} AND {max(loads)} AND time_us BETWEEN {low} AND {high} "

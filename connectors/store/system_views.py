@@ -42,9 +42,10 @@ def _bearers() -> str:
 
 
 def bins(source: str, keys: str) -> str:
-    """A query for the `number` and the `amount` in each bin, and their mean as `middle`."""
+    """A query for the `number` and the sum in `thousandths` in each bin, and their mean as `middle`."""
     return (
-        f"SELECT {keys}, bin, sum(samples) AS number, sum(total) / 1000 AS amount, amount / number AS middle "
+        f"SELECT {keys}, bin, sum(samples) AS number, sum(total) AS thousandths, "
+        "thousandths / 1000 / number AS middle "
         f"FROM {source} GROUP BY {keys}, bin HAVING number > 0"
     )
 
@@ -61,7 +62,7 @@ def _user_plane(table: Table, time: str) -> str:
         for name, level in (("p5", 0.05), ("median", 0.5), ("p95", 0.95))
     )
     return (
-        f"SELECT {keys}, sum(number) AS samples, sum(amount) / samples AS mean, {quantiles} "
+        f"SELECT {keys}, sum(number) AS samples, sum(thousandths) / 1000 / samples AS mean, {quantiles} "
         f"FROM ({bins(table.name, keys)}) GROUP BY {keys}"
     )
 

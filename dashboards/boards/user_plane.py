@@ -100,7 +100,7 @@ _MEASURES = Panel(
     kind="table",
     sql=f"""{with_range()}
 SELECT {terms.lookup("measure", _TITLES)} AS title, direction, ifNull(toString(qci), 'Not known') AS class,
-    sum(amount) / sum(number) AS mean, {_binned(0.05)} AS p5, {_binned(0.5)} AS median,
+    sum(thousandths) / 1000 / sum(number) AS mean, {_binned(0.05)} AS p5, {_binned(0.5)} AS median,
     {_binned(0.95)} AS p95, sum(number) AS samples
 FROM ({bins(sources.measures("1"), "measure, direction, qci")})
 GROUP BY measure, direction, qci ORDER BY title, direction, qci""",
@@ -128,7 +128,7 @@ _CELLS = Panel(
 SELECT toString(slow.cell) AS cell, {terms.cell_label("slow.cell")} AS label, p95, median, megabytes, samples
 FROM (
     SELECT cell, {quantile_of_bins(0.95)} AS p95, {quantile_of_bins(0.5)} AS median,
-        sum(amount) / 8000 AS megabytes, sum(number) AS samples
+        sum(thousandths) / 8e6 AS megabytes, sum(number) AS samples
     FROM ({bins(sources.measures(f"{_THROUGHPUT} AND cell != ''"), "cell")})
     GROUP BY cell ORDER BY samples < 30, p95, cell LIMIT {_ROWS}
 ) AS slow

@@ -9,13 +9,14 @@ from itertools import groupby
 import msgspec
 
 from connectors.inputs.format import ReadOptions
+from connectors.store.block import Block
 from connectors.store.ledger import Ledger, Load, Step
-from connectors.store.tables import RESULTS
 from jobs.run import wire
 from jobs.run.alerting import Alerting
 from jobs.run.outcome import Outcome
 from jobs.run.progress import Progress
 from jobs.run.repeats import NEW, Repeats, claim_first_second
+from jobs.run.unwritten import Unwritten
 from jobs.run.writer import Writer
 from pipeline.alerts.detector import Detector
 from pipeline.core import Core
@@ -24,9 +25,6 @@ from pipeline.records import Reject, Results
 from pipeline.settings import Settings
 
 CLEAR = "clear"
-
-_WORTH_AN_INSERT = 40_000
-_MOST_FLUSHES_WAITED = 24
 
 
 def key_check(key: bytes) -> str:
@@ -83,7 +81,9 @@ class Recording:
         self._parts: list[Part] = []
         #: How many events and rejects wait for `flush`.
         self.waiting = 0
-        self._unwritten, self._flushes = Results(), 0
+        #: Whether the latest events lay in the time of another load, and so had to be looked up.
+        self.may_repeat = bool(context.ledger.loads)
+        self._unwritten: Unwritten | None = None
         self._load: Load | None = None
         self._core: Core | None = None
         self._detector: Detector = context.alerting.detector()
@@ -123,42 +123,36 @@ class Recording:
         if holders and self._is_fresh:
             claim_first_second(events, holders)
         self._is_fresh &= not events
+        self.may_repeat = bool(self._ledger.loads_meeting(times, self._load)) if events else self.may_repeat
         results = [
             rows for stretch in self._new_stretches(events, ids, holders) for rows in self._step(stretch)
         ]
-        for each in results:
-            self._context.alerting.detect(self._detector, each)
         if holders:
             times = [time for time, holder in zip(times, holders, strict=True) if holder == NEW]
             ids = [number for number, holder in zip(ids, holders, strict=True) if holder == NEW]
         rejects = self._new_rejects(parts, holders)
-        rows = self._due(results, more_follows)
-        if not ids and not rejects and rows == Results():
+        if self._unwritten is None and not ids and not rejects:
             return
         load = self._open_load()
         load.cover(times)
+        self._unwritten = self._unwritten or Unwritten(load.id)
+        self._unwritten.note_events(times, ids)
+        for each in results:
+            self._context.alerting.detect(self._detector, each)
+            self._unwritten.add(each)
+        self._write(self._unwritten.take(not more_follows), rejects, load)
+
+    def _write(self, blocks: list[Block], rejects: dict[int, list[Reject]], load: Load) -> None:
+        store = self._ledger.store
 
         def write() -> None:
-            self._ledger.note_events(load, times, ids)
-            self._ledger.store.write(rows, load.id)
+            for block in blocks:
+                store.send(block)
             for origin, bad in rejects.items():
-                self._ledger.store.write(Results(rejects=bad), load.id, origin=origin)
+                store.write(Results(rejects=bad), load.id, origin=origin)
 
-        self._context.writer.submit(write)
-
-    def _due(self, results: list[Results], more_follows: bool) -> Results:
-        """An insert has a fixed cost, so while input streams in, a table waits until it has many rows."""
-        self._flushes += 1
-        may_wait = more_follows and self._flushes % _MOST_FLUSHES_WAITED
-        due = Results()
-        for name in RESULTS:
-            waiting = getattr(self._unwritten, name)
-            for each in results:
-                waiting += getattr(each, name)
-            if not may_wait or len(waiting) >= _WORTH_AN_INSERT:
-                setattr(due, name, waiting)
-                setattr(self._unwritten, name, [])
-        return due
+        if blocks or rejects:
+            self._context.writer.submit(write)
 
     def end(self, ending: wire.Ending | None) -> None:
         self.flush()

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import groupby
+from math import inf
 
 import msgspec
 
@@ -27,8 +28,11 @@ from jobs.run.writer import Writer
 from pipeline.events import Event
 from pipeline.records import Reject
 
-#: Each write has a fixed cost, so events are gathered until there are this many or they have waited so long.
-CHUNK_EVENTS = 20_000
+#: The core is faster on as few events as fit the processor's cache.
+STEP_EVENTS = 1000
+#: Looking for repeats has a fixed cost, so it is done for this many at once.
+LOOKUP_EVENTS = 20_000
+#: Everything that has come is written after this time.
 _PIPE_WAIT_S = 1.0
 _FILE_WAIT_S = 10.0
 _TICK_S = 0.1
@@ -124,7 +128,7 @@ class Runner:
     def _load_recordings(self, size: int | None) -> None:
         patience = _PIPE_WAIT_S if size is None else _FILE_WAIT_S
         recording = Recording(self._context, wire.RecordingStart())
-        events, position, due = 0, 0, 0.0
+        events, position, due = 0, 0, inf
         while True:
             match report := self._receive():
                 case wire.RecordingStart():
@@ -134,7 +138,7 @@ class Runner:
                     self._name = report.name
                     recording.start_file(report)
                 case wire.Piece():
-                    due = due if recording.waiting else time.monotonic() + patience
+                    due = min(due, time.monotonic() + patience)
                     events, position = events + len(report.ids), report.position
                     recording.add(self._unpack(report))
                 case wire.Notice():
@@ -145,10 +149,11 @@ class Runner:
                 case wire.Done():
                     self._outcome.complete = report.complete
                     return
-            if recording.waiting >= CHUNK_EVENTS:
-                recording.flush(more_follows=size is not None)
-            elif recording.waiting and time.monotonic() >= due:
+            if time.monotonic() >= due:
                 recording.flush()
+                due = inf
+            elif recording.waiting >= (LOOKUP_EVENTS if recording.may_repeat else STEP_EVENTS):
+                recording.flush(more_follows=True)
             self._progress.update(events, position, size)
 
     def _unpack(self, piece: wire.Piece) -> Part:

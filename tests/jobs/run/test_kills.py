@@ -6,7 +6,8 @@ import pytest
 
 from connectors.store import Store
 from connectors.store.ledger import Ledger
-from jobs.run import runner
+from connectors.store.tables import SEEN
+from jobs.run import runner, unwritten
 from pipeline.errors import CellwatchError
 from tests.jobs.run.traffic import empty, load, network, rows, rows_of_a_clean_run, write
 
@@ -17,21 +18,26 @@ class Killed(BaseException):
     pass
 
 
+def write_each_piece(monkeypatch):
+    monkeypatch.setattr(runner, "STEP_EVENTS", 1)
+    monkeypatch.setattr(runner, "LOOKUP_EVENTS", 1)
+    monkeypatch.setattr(unwritten, "_WORTH_AN_INSERT", 30)
+
+
 def was_killed(writes, run):
     """Lets so many writes through, and none after them."""
     made = count()
 
     def mortal(method):
         def call(self, what, *arguments, **options):
-            is_empty_insert = arguments and not arguments[0]
-            if not is_empty_insert and next(made) >= writes:
+            if next(made) >= writes:
                 raise Killed
             method(self, what, *arguments, **options)
 
         return call
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Store, "insert", mortal(Store.insert))
+        patch.setattr(Store, "send", mortal(Store.send))
         patch.setattr(Store, "command", mortal(Store.command))
         try:
             run()
@@ -71,7 +77,7 @@ def test_a_replacement(store, tmp_path):
 def test_one_kill_after_another_in_a_load_of_several_chunks(store, tmp_path, monkeypatch):
     paths = [write(tmp_path / f"part{start}", LINES[start : start + 25]) for start in (0, 25, 50)]
     expected = rows_of_a_clean_run(store, *paths)
-    monkeypatch.setattr(runner, "CHUNK_EVENTS", 1)
+    write_each_piece(monkeypatch)
     for writes in (14, 5, 30, 2, 25):
         assert was_killed(writes, lambda: load(store, *paths))
     load(store, *paths)
@@ -91,7 +97,7 @@ def test_a_load_that_another_run_took_for_killed_does_not_commit(store):
     running = ours.begin("a.pcap", "", "")
     theirs = Ledger(store)
     theirs.delete(theirs.loads[running.id])
-    ours.note_events(running, [1], [2])
+    store.insert(SEEN, [(1, 2)], load=running.id)
     with pytest.raises(CellwatchError, match="another run"):
         ours.commit(running)
     assert Ledger(store).loads == {}

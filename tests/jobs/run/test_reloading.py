@@ -63,7 +63,8 @@ def test_a_copy_on_the_same_command_line_counts_once(store, tmp_path, lines):
 
 
 def test_identical_events_are_kept_as_often_as_the_input_has_them(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "CHUNK_EVENTS", 1)
+    monkeypatch.setattr(runner, "STEP_EVENTS", 1)
+    monkeypatch.setattr(runner, "LOOKUP_EVENTS", 1)
     sample = {"type": "measurement", "v": 1, "ts_us": 5, "source": "p", "cell": "001-01-1", "rsrp_dbm": -90}
     line = json.dumps(sample) + " " * 300_000 + "\n"
     for copies, expected in ((6, 6), (6, 6), (9, 9), (2, 9)):

@@ -1,0 +1,60 @@
+"""Gathers the rows of many small steps into few inserts, since each insert has a fixed cost."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import astuple
+
+from connectors.store.block import Block
+from connectors.store.tables import RESULTS, SEEN
+from pipeline.records import Results
+
+_WORTH_AN_INSERT = 40_000
+#: Step after step adds to the same few of these, whose last two fields are the sums.
+_COUNTERS = ("counters", "handset_counters")
+
+
+class Unwritten:
+    """Rows are encoded at once, while the processor still has them in its cache."""
+
+    def __init__(self, load: int) -> None:
+        self._load = load
+        self._seen = Block(SEEN, load=load)
+        self._blocks: dict[str, Block] = {}
+        self._sums: dict[str, dict[tuple[Any, ...], list[int]]] = {name: {} for name in _COUNTERS}
+
+    def note_events(self, times: Sequence[int], ids: Sequence[int]) -> None:
+        self._seen.add(list(zip(times, ids, strict=True)))
+
+    def add(self, results: Results) -> None:
+        for name in RESULTS:
+            rows = getattr(results, name)
+            if name in _COUNTERS:
+                _add_up(self._sums[name], rows)
+            elif rows:
+                self._block(name).add(rows)
+
+    def _block(self, name: str) -> Block:
+        if name not in self._blocks:
+            self._blocks[name] = Block(RESULTS[name], load=self._load)
+        return self._blocks[name]
+
+    def take(self, everything: bool) -> list[Block]:
+        """In the order of writing: the ledger must know an event before any row of it is stored."""
+        least = 1 if everything else _WORTH_AN_INSERT
+        for name, sums in self._sums.items():
+            if len(sums) >= least:
+                self._block(name).add([(*key, *total) for key, total in sums.items()])
+                sums.clear()
+        due = [self._blocks.pop(name) for name, block in list(self._blocks.items()) if block.rows >= least]
+        if self._seen.rows >= (1 if due else least):
+            due.insert(0, self._seen)
+            self._seen = Block(SEEN, load=self._load)
+        return due
+
+
+def _add_up(sums: dict[tuple[Any, ...], list[int]], rows: list[Any]) -> None:
+    for values in map(astuple, rows):
+        total = sums.setdefault(values[:-2], [0, 0])
+        total[0] += values[-2]
+        total[1] += values[-1]
