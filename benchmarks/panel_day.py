@@ -3,7 +3,8 @@
 Cells differ in load by a factor of 20 and follow a daily curve. Counters, causes and failed attempts are
 written in full. Successful attempts are written in full in the hours where the timed ranges begin and end,
 and thinned in the others, from which panels read only roll-ups or the attempts of a single cell.
-There are no radio samples, calls, core network requests or closed cells.
+Calls are written in full, and each cell has 200 radio samples a day. One probe watches each cell.
+There are no closed cells, trace sessions, mistimed handovers or UMTS.
 """
 
 import sys
@@ -53,6 +54,9 @@ GROUPS = {"001-01": 0.9, "iot": 0.05, "unknown": 0.03, "roamers": 0.02}
 HANDSETS = 300
 SOURCES = 20
 SUBSCRIBERS_PER_CELL = 400
+SAMPLES_PER_CELL = 200
+#: Sites stand on a square grid, this many to a row and this many degrees apart.
+SITES_PER_ROW, SPACING = 41, 0.01
 
 
 def cell_id(number: int) -> str:
@@ -163,6 +167,7 @@ def _fill_hour(store: Store, cells: int, hour: int) -> None:
         FROM=f"hour ARRAY JOIN range(toUInt64(bad + intDiv(attempts - bad + seed % {kept}, {kept}))) AS n",
     )
     _fill_further_systems(store)
+    _fill_calls(store)
     store.command("DROP TABLE hour")
 
 
@@ -183,6 +188,66 @@ def _fill_further_systems(store: Store) -> None:
     kind = {"qci": "9", "direction": "'downlink'", "measure": "'ip_kbps'"}
     counts = {"samples": "attempts", "total": "attempts * exp2(bin / 4) * 1000"}
     _insert(store, tables.MEASURES, **place, **_same("bin"), **kind, **counts, FROM=bins)
+
+
+def _fill_calls(store: Store) -> None:
+    """With one request to the core network for each attach."""
+    common = {**_same("source", "cell", "imsi_group"), "rat": "'lte'", "call_id": "hex(cityHash64(seed, n))"}
+    common["started_at_us"] = "toInt64(minute) * 1000000 + cityHash64(seed, n) % 60000000"
+    common["outcome"] = "if(n < bad, 'failure', 'success')"
+    each = "hour ARRAY JOIN range(toUInt64(attempts)) AS n WHERE procedure = "
+    _insert(
+        store,
+        tables.CALLS,
+        **common,
+        ended_at_us=f"{common['started_at_us']} + 20000000",
+        established="true",
+        subscriber=f"hex(cityHash64(c, cityHash64(seed, n) % {SUBSCRIBERS_PER_CELL}))",
+        root_cause="if(n < bad, ['unknown', 'weak_coverage', 'interference'][seed % 3 + 1], '')",
+        FROM=f"{each} 'context_release'",
+    )
+    request = {"procedure": "'create_session'", "peer": "concat('10.0.0.', toString(c % 8))"}
+    timed = {"apn": "'internet'", "duration_ms": "5 + seed % 40"}
+    _insert(store, tables.PROCEDURES, **common, **request, **timed, FROM=f"{each} 'attach'")
+
+
+def _fill_samples(store: Store, cells: int) -> None:
+    """Around each site, with two neighbours. One cell in 250 has a hole."""
+    site, level = "intDiv(c, 3)", f"round(if(c % 250 = 7, -110, -70) - 35 * {_random('n', 1)})"
+    _insert(
+        store,
+        tables.SAMPLES,
+        ts_us=f"({int(START.timestamp())} + cityHash64(n) % {MINUTES * 60}) * 1000000",
+        rat="'lte'",
+        source="'immediate_mdt'",
+        cell=_cell("c"),
+        rsrp_dbm="level",
+        rsrq_db=f"round(-5 - 9 * {_random('n', 2)})",
+        power_headroom_db="level + 120",
+        latitude=f"48 + (intDiv({site}, {SITES_PER_ROW}) + {_random('n', 3)} - 0.5) * {SPACING}",
+        longitude=f"11 + ({site} % {SITES_PER_ROW} + {_random('n', 4)} - 0.5) * {SPACING}",
+        neighbour_pci="[(c + 3) % 504, (c + 6) % 504]",
+        neighbour_arfcn="[NULL, NULL]",
+        neighbour_cell="['', '']",
+        neighbour_rsrp_dbm="[level - 4, level - 9]",
+        neighbour_rsrq_db="[NULL, NULL]",
+        FROM=f"(SELECT number AS n, n % {cells} AS c, {level} AS level "
+        f"FROM numbers({cells * SAMPLES_PER_CELL}))",
+    )
+
+
+def _inventory(cells: int) -> list[CellInfo]:
+    return [
+        CellInfo(
+            cell_id(n),
+            name=f"Site {n // 3} {'ABC'[n % 3]}",
+            latitude=48 + n // 3 // SITES_PER_ROW * SPACING,
+            longitude=11 + n // 3 % SITES_PER_ROW * SPACING,
+            azimuth=n % 3 * 120,
+            pci=n % 504,
+        )
+        for n in range(cells)
+    ]
 
 
 def _alerts(cells: int) -> list[Alert]:
@@ -206,7 +271,8 @@ def fill(store: Store, cells: int) -> None:
     if store.query(f"SELECT count() FROM {tables.KPIS.name}") != [(0,)]:
         raise SystemExit(f"{store.location} holds other data. Name a new folder.")
     began = time.monotonic()
-    store.set_cells([CellInfo(cell_id(n), name=f"Site {n // 3} {'ABC'[n % 3]}") for n in range(cells)])
+    store.set_cells(_inventory(cells))
+    _fill_samples(store, cells)
     store.write(Results(alerts=_alerts(cells)))
     for hour in range(-(-MINUTES // 60)):
         _fill_hour(store, cells, hour)

@@ -77,15 +77,22 @@ def _histograms() -> str:
     )
 
 
-def cell_load(where: str = "1") -> str:
+def load_by_minute(where: str = "1") -> str:
     """Sources that report on a cell all tell the same thing, but each counts its own connected UEs."""
     adds = f"measure = '{CONNECTED_UES}'"
     return (
-        f"SELECT minute, cell, measure, sum(amount) / if({adds}, max(share), sum(share)) / 1000 AS mean, "
-        f"if({adds}, sum(highest), max(highest)) / 1000 AS peak FROM ("
-        "SELECT minute, cell, measure, sum(total) AS amount, sum(weight) AS share, max(peak) AS highest "
+        f"SELECT minute, cell, measure, sum(a) AS amount, if({adds}, max(s), sum(s)) AS share, "
+        f"if({adds}, sum(h), max(h)) AS highest FROM ("
+        "SELECT minute, cell, measure, sum(total) AS a, sum(weight) AS s, max(peak) AS h "
         f"FROM {tables.CELL_LOAD.name} WHERE {where} GROUP BY minute, cell, measure, source"
         ") GROUP BY minute, cell, measure"
+    )
+
+
+def _cell_load() -> str:
+    return (
+        "SELECT minute, cell, measure, amount / share / 1000 AS mean, highest / 1000 AS peak "
+        f"FROM ({load_by_minute()})"
     )
 
 
@@ -119,6 +126,6 @@ def system_views() -> dict[str, str]:
         "user_plane": _user_plane(tables.MEASURES, "minute"),
         "user_plane_hourly": _user_plane(tables.MEASURES_HOURLY, "hour"),
         "user_plane_histograms": _histograms(),
-        "cell_load": cell_load(),
+        "cell_load": _cell_load(),
         "funnels": _funnels(),
     }

@@ -1,6 +1,7 @@
 """Which cells are full, and when?"""
 
-from connectors.store.system_views import cell_load
+from connectors.store import tables
+from connectors.store.system_views import load_by_minute
 from dashboards import sources, terms
 from dashboards.model import Column, Dashboard, Panel, Unit
 from dashboards.sources import EVERY_STEP, step_of, with_range
@@ -9,27 +10,44 @@ from pipeline.load.reports import PREAMBLES
 
 _ROWS = 100
 _NO_REPORTS = "No data: the input has no load reports"
+_CONNECTED = f"measure = '{CONNECTED_UES}'"
+#: These are weighted in milliseconds, and the other measures in reports.
+_TIMED = sources.one_of("measure", (CONNECTED_UES, PREAMBLES))
+_SAMPLES = f"intDiv(sumIf(share, {_TIMED}) + 59999, 60000) + sumIf(share, NOT {_TIMED})"
 
 
-def _minutes(*measures: str) -> str:
-    where = f"{sources.in_range('minute')} AND {sources.CELL} AND {sources.one_of('measure', measures)}"
-    return f"({cell_load(where)})"
+def _rows(*measures: str) -> str:
+    """Only the cells whose UEs several sources count need the costly step through single minutes."""
+    table, chosen = tables.CELL_LOAD.name, f"{sources.in_range('minute')} AND {sources.CELL}"
+    stored = (
+        f"SELECT minute, cell, measure, total AS amount, weight AS share, peak AS highest FROM {table}\n"
+        f"    WHERE {chosen} AND {sources.one_of('measure', measures)}"
+    )
+    if CONNECTED_UES not in measures:
+        return f"({stored})"
+    counted = f"SELECT cell FROM {table} WHERE {chosen} AND {_CONNECTED} GROUP BY cell, source"
+    shared = f"({_CONNECTED} AND cell IN (SELECT cell FROM ({counted}) GROUP BY cell HAVING count() > 1))"
+    return f"({stored} AND NOT {shared}\n    UNION ALL {load_by_minute(f'{chosen} AND {shared}')})"
+
+
+def _value(measure: str, how: str) -> str:
+    of = f"measure = '{measure}'"
+    if how == "peak":
+        return f"maxOrNullIf(highest, {of}) / 1000"
+    return f"sumIf(amount, {of}) / nullIf(sumIf(share, {of}), 0) / 1000"
 
 
 def _trend(name: str, title: str, help: str, unit: Unit, *lines: tuple[str, str, str]) -> Panel:
-    """Each line is a title, a measure and an aggregate of its minutes."""
-    values = ", ".join(
-        f"{aggregate.replace('(', 'OrNullIf(').rstrip(')')}, measure = '{measure}') AS line_{number}"
-        for number, (_, measure, aggregate) in enumerate(lines)
-    )
+    """Each line is a title, a measure, and `mean` or `peak`."""
+    values = ", ".join(f"{_value(*line[1:])} AS line_{number}" for number, line in enumerate(lines))
     return Panel(
         name=name,
         title=title,
         help=help,
         kind="series",
         sql=f"""{with_range()}
-SELECT {step_of("minute")} AS time, {values}, toNullable(count()) AS samples
-FROM {_minutes(*sorted({measure for _, measure, _ in lines}))} GROUP BY time ORDER BY time {EVERY_STEP}""",
+SELECT {step_of("minute")} AS time, {values}, toNullable({_SAMPLES}) AS samples
+FROM {_rows(*sorted({measure for _, measure, _ in lines}))} GROUP BY time ORDER BY time {EVERY_STEP}""",
         columns=(
             terms.TIME,
             *(Column(f"line_{number}", line[0], unit) for number, line in enumerate(lines)),
@@ -41,31 +59,30 @@ FROM {_minutes(*sorted({measure for _, measure, _ in lines}))} GROUP BY time ORD
 
 
 _SHOWN: tuple[tuple[str, str, str, Unit], ...] = (
-    ("Downlink PRBs", "dl_prb_percent", "avg", "%"),
-    ("Uplink PRBs", "ul_prb_percent", "avg", "%"),
-    ("Mean UEs", CONNECTED_UES, "avg", "number"),
-    ("Peak UEs", CONNECTED_UES, "max", "number"),
-    ("Preambles a minute", PREAMBLES, "avg", "number"),
-    ("Interference", "interference_dbm", "avg", "dBm"),
-    ("Interfered PRBs", "interfered_prb_percent", "avg", "%"),
+    ("Downlink PRBs", "dl_prb_percent", "mean", "%"),
+    ("Uplink PRBs", "ul_prb_percent", "mean", "%"),
+    ("Mean UEs", CONNECTED_UES, "mean", "number"),
+    ("Peak UEs", CONNECTED_UES, "peak", "number"),
+    ("Preambles a minute", PREAMBLES, "mean", "number"),
+    ("Interference", "interference_dbm", "mean", "dBm"),
+    ("Interfered PRBs", "interfered_prb_percent", "mean", "%"),
 )
 _VALUES = ", ".join(
-    f"{how}OrNullIf({'peak' if how == 'max' else 'mean'}, measure = '{measure}') AS value_{number}"
-    for number, (_, measure, how, _) in enumerate(_SHOWN)
+    f"{_value(measure, how)} AS value_{number}" for number, (_, measure, how, _) in enumerate(_SHOWN)
 )
 _ORDER = "value_0 DESC NULLS LAST, value_2 DESC NULLS LAST, cell"
 
 _CELLS = Panel(
     name="cells",
     title="Busiest cells",
-    help="By downlink PRB usage where it is reported, else by connected UEs. Means are over the minutes that "
-    "have a value.",
+    help="By downlink PRB usage where it is reported, else by connected UEs. A sample is a report, or a "
+    "minute in which UEs or preambles were counted.",
     kind="table",
     sql=f"""{with_range()}
 SELECT toString(busy.cell) AS cell, {terms.cell_label("busy.cell")} AS label,
     {", ".join(f"round(value_{number}, 6) AS shown_{number}" for number in range(len(_SHOWN)))}, samples
 FROM (
-    SELECT cell, {_VALUES}, count() AS samples FROM {_minutes(*sorted({each[1] for each in _SHOWN}))}
+    SELECT cell, {_VALUES}, {_SAMPLES} AS samples FROM {_rows(*sorted({each[1] for each in _SHOWN}))}
     GROUP BY cell ORDER BY {_ORDER} LIMIT {_ROWS}
 ) AS busy
 {terms.join_names("busy.cell")}
@@ -90,17 +107,17 @@ DASHBOARD = Dashboard(
             "Connected UEs in a cell",
             "Established contexts. One that began before the input counts from its next message.",
             "number",
-            ("Mean", CONNECTED_UES, "avg(mean)"),
-            ("Peak", CONNECTED_UES, "max(peak)"),
+            ("Mean", CONNECTED_UES, "mean"),
+            ("Peak", CONNECTED_UES, "peak"),
         ),
         _trend(
             "prbs",
             "PRB usage",
             "From X2 Resource Status and from load events.",
             "%",
-            ("Downlink", "dl_prb_percent", "avg(mean)"),
-            ("Uplink", "ul_prb_percent", "avg(mean)"),
-            ("Downlink peak", "dl_prb_percent", "max(peak)"),
+            ("Downlink", "dl_prb_percent", "mean"),
+            ("Uplink", "ul_prb_percent", "mean"),
+            ("Downlink peak", "dl_prb_percent", "peak"),
         ),
         _CELLS,
         _trend(
@@ -108,16 +125,16 @@ DASHBOARD = Dashboard(
             "Random access preambles a minute",
             "Many preambles and few connections point to a sleeping cell.",
             "number",
-            ("Mean", PREAMBLES, "avg(mean)"),
-            ("Peak", PREAMBLES, "max(peak)"),
+            ("Mean", PREAMBLES, "mean"),
+            ("Peak", PREAMBLES, "peak"),
         ),
         _trend(
             "interference",
             "Received interference power",
             "Means are of the values in dBm.",
             "dBm",
-            ("Mean", "interference_dbm", "avg(mean)"),
-            ("Peak", "interference_dbm", "max(peak)"),
+            ("Mean", "interference_dbm", "mean"),
+            ("Peak", "interference_dbm", "peak"),
         ),
     ),
 )

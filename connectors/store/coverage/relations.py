@@ -48,16 +48,16 @@ def _ranges() -> str:
     SELECT cell, any(own_latitude) AS mast_latitude, any(own_longitude) AS mast_longitude,
         arrayAvg(groupArraySorted({_MOST_SITES})(apart)) AS spacing
     FROM (
-        SELECT cell, own_latitude, own_longitude, min(assumeNotNull({_metres("own_", "site_")})) AS apart
+        SELECT cell, own_latitude, own_longitude, assumeNotNull({_metres("own_", "site_")}) AS apart
         FROM (
             SELECT cell, latitude AS own_latitude, longitude AS own_longitude, azimuth, earfcn,
                 arrayJoin(h3kRing({district}, 1)) AS district {placed}) AS own
         JOIN (
-            SELECT DISTINCT latitude AS site_latitude, longitude AS site_longitude, earfcn AS site_earfcn,
-                {district} AS district {placed}) AS site USING district
-        WHERE ifNull(earfcn = site_earfcn, 1) AND {_metres("own_", "site_")} > {_SAME_SITE_M}
-            AND ifNull(cos(radians({bearing} - azimuth)) >= cos(radians({_HALF_BEAM})), 1)
-        GROUP BY cell, own_latitude, own_longitude, round(site_latitude, 3), round(site_longitude, 3))
+            SELECT min(latitude) AS site_latitude, min(longitude) AS site_longitude,
+                groupUniqArray(ifNull(earfcn, -1)) AS carriers, min({district}) AS district {placed}
+            GROUP BY round(latitude, 3), round(longitude, 3)) AS site USING district
+        WHERE (earfcn IS NULL OR has(carriers, -1) OR has(carriers, earfcn)) AND apart > {_SAME_SITE_M}
+            AND ifNull(cos(radians({bearing} - azimuth)) >= cos(radians({_HALF_BEAM})), 1))
     GROUP BY cell HAVING count() >= {_FEWEST_SITES})"""
 
 
