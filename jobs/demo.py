@@ -74,7 +74,7 @@ def load_demo(folder: Path) -> list[tuple[str, str]]:
     _refuse_other_data(folder)
     simulation = Simulation(SCENARIO)
     cells, subscribers = len(simulation.network.cells), SCENARIO.subscriber_count()
-    print(f"Simulating {subscribers:,} subscribers in {cells:,} cells...", file=sys.stderr)
+    print(f"Simulating {subscribers:,} LTE subscribers in {cells:,} cells...", file=sys.stderr)
     with TemporaryDirectory(prefix="cellwatch-demo-") as scratch:
         config = write_description(Path(scratch), simulation.network)
         config.write_text(config.read_text(encoding="utf-8") + _GROUPS, encoding="utf-8")

@@ -10,7 +10,7 @@ from connectors.store import open_store
 from dashboards.boards import DASHBOARDS
 from dashboards.boards.coverage import MAX_HEXAGONS
 from dashboards.query import DATA_RANGE_SQL
-from pipeline.records import CauseCounter, Counter, Results
+from pipeline.records import CauseCounter, Counter, LoadCounter, Results
 from tests.dashboards import network, radio
 from tests.dashboards.network import FAULTY, View, at, failure_percent, micros
 from tests.dashboards.renderers import Console, read
@@ -143,3 +143,16 @@ def test_a_wide_map_takes_larger_hexagons(store):
     rows = Console(store)("coverage/map", View(0, 90))
     assert MAX_HEXAGONS / 7 < len(rows) <= MAX_HEXAGONS
     assert sum(row["samples"] for row in rows) == 6400
+
+
+def test_ues_of_two_probes_add_up_only_while_both_watch(store):
+    def ues(cell, source, minute, mean, peak):
+        total = mean * 1000 * 60_000
+        return LoadCounter(micros(minute) // 10**6, source, cell, "connected_ues", total, 60_000, peak * 1000)
+
+    together = [ues("001-01-1", "a", 0, 10, 12), ues("001-01-1", "b", 0, 20, 25)]
+    in_turn = [ues("001-01-2", "a", 0, 10, 12), ues("001-01-2", "b", 1, 20, 25)]
+    alone = [ues("001-01-3", "a", 0, 2, 3), ues("001-01-3", "a", 1, 4, 5)]
+    store.write(Results(load_counters=together + in_turn + alone))
+    rows = Console(store)("load/cells", View(0, 90))
+    assert [(row["shown_2"], row["shown_3"]) for row in rows] == [(10 + 20, 12 + 25), (15, 25), (3, 5)]
