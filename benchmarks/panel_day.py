@@ -68,7 +68,7 @@ def _cell(number: str) -> str:
 
 
 def _random(*seeds: object) -> str:
-    return f"cityHash64({', '.join(map(str, seeds))}) % 1000000 / 1000000"
+    return f"(cityHash64({', '.join(map(str, seeds))}) % 1000000 / 1000000)"
 
 
 def _attempts(cells: int, hour: int) -> str:
