@@ -45,7 +45,7 @@ lint: setup
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# The figures of docs/performance.md. It takes about an hour, and needs an idle machine, tshark, Java and Maven.
+# The figures of docs/performance.md. It takes about 80 minutes, and needs an idle machine, tshark, Java and Maven.
 bench: setup
 	$(BIN)/python -m benchmarks.capture_speed --keep build/bench
 	$(BIN)/python -m benchmarks.capture_speed --keep build/bench --messages 250000
@@ -54,4 +54,5 @@ bench: setup
 	$(BIN)/python -m benchmarks.alert_quality
 	$(BIN)/python -m benchmarks.stream_throughput
 	$(BIN)/python -m benchmarks.stream_latency --rate 8000
+	$(BIN)/python -m benchmarks.stream_latency --rate 24500 --minutes 6
 	$(BIN)/python -m benchmarks.panel_speed --store build/bench/panel-day
