@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.capture_speed import capture_of
 from benchmarks.race import run_cellwatch
-from pipeline.core import Core
+from pipeline.core import GC_THRESHOLDS, Core
 from pipeline.events import Erab, Nas, Signalling
 from pipeline.settings import Settings
 
@@ -60,7 +60,7 @@ def attach(number: int) -> Iterator[Signalling]:
 
 
 def many_subscribers(subscribers: int) -> None:
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(*GC_THRESHOLDS)
     core, process, seconds = Core(Settings(), b"k" * 32), psutil.Process(), 0.0
     empty = process.memory_info().rss
     for first in range(0, subscribers, BATCH):

@@ -37,9 +37,8 @@ from connectors.runtime.broker import LocalBroker
 from connectors.runtime.flink import LocalFlink
 from connectors.simulator import Scenario, Simulation
 from jobs.flink import graph
-from jobs.flink.operator import GC_THRESHOLDS
 from jobs.flink.spec import JobSpec
-from pipeline.core import Core
+from pipeline.core import GC_THRESHOLDS, Core
 from pipeline.records import Results
 from pipeline.settings import Settings
 from tests.brokers import eventually

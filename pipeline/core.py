@@ -19,6 +19,9 @@ from pipeline.settings import Settings
 
 STATE_VERSION = 1
 
+#: For a host to set. The core makes many objects and hardly a cycle, and a full collection walks them all.
+GC_THRESHOLDS = (200_000, 20, 20)
+
 
 class _Version(Struct):
     version: int

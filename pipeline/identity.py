@@ -1,6 +1,7 @@
 """Turns an IMSI into what may be kept: a pseudonym and a group."""
 
 import hmac
+from collections.abc import Callable
 
 from msgspec import Struct
 
@@ -13,21 +14,22 @@ class Identity(Struct, array_like=True, frozen=True, gc=False):
     imsi_group: str
 
 
-def pseudonym(imsi: str, key: bytes) -> str:
+def pseudonyms(key: bytes) -> Callable[[str], str]:
     """80 bits of HMAC-SHA-256: among 100 million subscribers, two share one with odds of 4 in a billion."""
-    return hmac.digest(key, imsi.encode(), "sha256")[:10].hex()
+    keyed = hmac.new(key, digestmod="sha256")
+
+    def of(imsi: str) -> str:
+        mac = keyed.copy()
+        mac.update(imsi.encode())
+        return mac.hexdigest()[:20]
+
+    return of
 
 
 class Identities:
     def __init__(self, settings: Settings, key: bytes) -> None:
         self._settings = settings
-        self._keyed = hmac.new(key, digestmod="sha256")
-
-    def _pseudonym(self, imsi: str) -> str:
-        """As `pseudonym`, without setting up the key each time."""
-        mac = self._keyed.copy()
-        mac.update(imsi.encode())
-        return mac.hexdigest()[:20]
+        self._pseudonym = pseudonyms(key)
 
     def revealed_by(self, event: Signalling) -> Identity | None:
         """The subscriber whose IMSI the message shows, if it shows one."""

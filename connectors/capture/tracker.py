@@ -19,6 +19,7 @@ from connectors.capture.associations import (
     oriented,
 )
 from connectors.capture.seen import SeenChunks
+from connectors.protocols.serial import ahead_by
 
 #: How far a TSN may lie from the highest one and still belong to the same series.
 TSN_REACH = 65_536
@@ -58,11 +59,6 @@ def is_guessable(tag: int) -> bool:
     return tag < 1 << 24 or len(set(text)) <= 2 or text in "0123456789abcdef 87654321 11223344 deadbeef"
 
 
-def _ahead(tsn: int, of: int) -> int:
-    """Serial number arithmetic (RFC 1982)."""
-    return (tsn - of + 0x80000000 & 0xFFFFFFFF) - 0x80000000
-
-
 class Tracker:
     def __init__(
         self, table: Associations, seen: SeenChunks, ended: Callable[[int, Association, int, str], None]
@@ -83,7 +79,7 @@ class Tracker:
         if self._seen.crc(end.flow, chunk.tsn) == chunk.crc:
             return association, side, False
         self._seen.add(end.flow, chunk.tsn, chunk.crc)
-        if end.highest is None or not -TSN_REACH <= _ahead(chunk.tsn, end.highest) <= 0:
+        if end.highest is None or not -TSN_REACH <= ahead_by(chunk.tsn, end.highest) <= 0:
             end.highest = chunk.tsn
         return association, side, True
 
@@ -196,7 +192,7 @@ class Tracker:
             return True
         if end.highest is None:
             return False
-        ahead = _ahead(chunk.tsn, end.highest)
+        ahead = ahead_by(chunk.tsn, end.highest)
         crc = self._seen.crc(end.flow, chunk.tsn)
         if crc == chunk.crc:
             return setup and ahead < 0 and chunk.ts_us - association.opened_us > _LAST_RETRANSMISSION_US
@@ -247,7 +243,7 @@ class Tracker:
         last = end.initial if end.highest is None else end.highest
         if last is None:
             return not guessable
-        return abs(_ahead(chunk.tsn, last)) <= _reach(guessable)
+        return abs(ahead_by(chunk.tsn, last)) <= _reach(guessable)
 
     def _is_another_enb(self, chunk: Data, sender: Sender) -> bool:
         association, side = sender

@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.cmac import CMAC
 
 from connectors.protocols.nas import Messages
+from pipeline.correlate.subscribers import split_guti
 from pipeline.events import Signalling
 
 MAX_KEYS = 2_000_000
@@ -73,10 +74,6 @@ def _connection(event: Signalling) -> str:
     return f"enb {event.link} {event.ue or event.enb_ue_id}"
 
 
-def _s_tmsi(guti: str) -> str:
-    return "-".join(guti.split("-")[-2:])
-
-
 class Keys:
     def __init__(self) -> None:
         self._vectors: OrderedDict[int, bytes] = OrderedDict()
@@ -116,7 +113,7 @@ class Keys:
         """Takes in a message that has been read. `body` is its plain text."""
         nas, name = messages[0], _connection(event)
         if event.message == "InitialUEMessage" and nas.guti:
-            known = self._contexts.get(f"tmsi {_s_tmsi(nas.guti)}")
+            known = self._contexts.get(f"tmsi {split_guti(nas.guti)[1]}")
             if known is not None:
                 _remember(self._contexts, name, known)
         security = self._contexts.get(name)
@@ -131,7 +128,7 @@ class Keys:
             security.ciphering_key = derive(security.kasme, _CIPHERING, _AES) if is_usable else b""
             security.integrity_key = derive(security.kasme, _INTEGRITY, _AES) if body[2] & 7 == _AES else b""
         elif security is not None and nas.guti and event.direction == "downlink":
-            _remember(self._contexts, f"tmsi {_s_tmsi(nas.guti)}", security)
+            _remember(self._contexts, f"tmsi {split_guti(nas.guti)[1]}", security)
 
     def candidates(self, event: Signalling, pdu: bytes) -> list[tuple[bytes, int, bool]]:
         """What the ciphered PDU may say: the text, its COUNT, and whether its MAC proves it."""

@@ -83,9 +83,9 @@ class Ciphers:
             if header in (_CIPHERED, _CIPHERED_WITH_NEW_CONTEXT):
                 if not body:
                     raise DecodeError("it ends early")
-                messages = (self.keys and _deciphered(self.keys, event, pdu)) or self._read_ciphered(
-                    event, body, erab
-                )
+                if self.keys and (messages := _deciphered(self.keys, event, pdu)):
+                    return messages
+                messages = self._read_ciphered(event, body, erab)
                 if self.keys and messages[0].challenge:
                     self.keys.note(event, messages, b"")
                 if messages is _UNREADABLE and header == _CIPHERED_WITH_NEW_CONTEXT and uplink:
@@ -147,8 +147,7 @@ def _deciphered(keys: "Keys", event: Signalling, pdu: bytes) -> Messages:
         if layout is not None and (is_proven or conforms(body, layout)):
             messages = read_plain(body, uplink)
             keys.counted(event, count)
-            if not messages[0].challenge:
-                keys.note(event, messages, body)
+            keys.note(event, messages, body)
             return messages
     return ()
 

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from connectors.protocols.aper import DecodeError
+from connectors.protocols.identities import digits
 from connectors.protocols.utra_nas import decode_utra_nas
 from pipeline.events import Signalling
 
@@ -91,7 +92,7 @@ def decode_utra_rrc(pdu: bytes, channel: str, event: Signalling) -> Heard:
             _p_tmsi(body["initialUE-Identity"]),
         )
         imsi = "".join(map(str, _first(body["initialUE-Identity"], "imsi") or ()))
-        event.imsi = imsi if 6 <= len(imsi) <= 15 else ""
+        event.imsi = digits(imsi, 6, 15)
     if cause := next(filter(None, (_first(body, field) for field in _CAUSES)), None):
         # A Cell Update gives its cause together with the transaction that failed.
         cause = cause["failureCause"] if isinstance(cause, dict) else cause

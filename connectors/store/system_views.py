@@ -8,15 +8,18 @@ from pipeline.load.occupancy import CONNECTED_UES
 from pipeline.userplane.traffic import BINS_PER_OCTAVE, UNBINNED
 
 
-def _peers() -> str:
-    def quantile(level: float) -> str:
-        exact = f"quantileExactWeightedArrayIf({level})(histogram.1, histogram.2, outcome = 'success')"
-        return f"if(successes > 0, {exact} / 1000, NULL)"
+def peer_delay_ms(level: float, histogram: str, has_successes: str) -> str:
+    """A quantile of the requests that succeeded."""
+    exact = f"quantileExactWeightedArrayIf({level})({histogram}.1, {histogram}.2, outcome = 'success')"
+    return f"if({has_successes}, {exact} / 1000, NULL)"
 
+
+def _peers() -> str:
+    median, p95 = (peer_delay_ms(level, "histogram", "successes > 0") for level in (0.5, 0.95))
     return (
         "SELECT hour, procedure, peer, apn, sum(t.attempts) AS attempts, "
-        f"sumIf(t.attempts, outcome = 'success') AS successes, {quantile(0.5)} AS median_ms, "
-        f"{quantile(0.95)} AS p95_ms FROM {tables.PEERS_HOURLY.name} AS t WHERE outcome != 'unknown' "
+        f"sumIf(t.attempts, outcome = 'success') AS successes, {median} AS median_ms, "
+        f"{p95} AS p95_ms FROM {tables.PEERS_HOURLY.name} AS t WHERE outcome != 'unknown' "
         "GROUP BY hour, procedure, peer, apn"
     )
 
@@ -55,10 +58,14 @@ def quantile_of_bins(level: float) -> str:
     return f"quantileExactWeighted({level})(middle, toUInt64(number))"
 
 
+def quantile_if_binned(level: float) -> str:
+    return f"if(measure IN ({listed(UNBINNED)}), NULL, {quantile_of_bins(level)})"
+
+
 def _user_plane(table: Table, time: str) -> str:
     keys = f"{time}, cell, imsi_group, qci, direction, measure"
     quantiles = ", ".join(
-        f"if(measure IN ({listed(UNBINNED)}), NULL, {quantile_of_bins(level)}) AS {name}"
+        f"{quantile_if_binned(level)} AS {name}"
         for name, level in (("p5", 0.05), ("median", 0.5), ("p95", 0.95))
     )
     return (
@@ -107,7 +114,8 @@ def funnel_steps(source: str) -> str:
 
 #: For a query of `funnel_steps` that is grouped by step.
 REACHED = "sumIf(sessions, t.position >= place)"
-STOPPED = "sumIf(sessions, t.position = place AND place < length(steps))"
+STOPS_HERE = "t.position = place AND place < length(steps)"
+STOPPED = f"sumIf(sessions, {STOPS_HERE})"
 
 
 def _funnels() -> str:

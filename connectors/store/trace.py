@@ -10,7 +10,7 @@ from connectors.store.database import Database
 from pipeline.causes import cause_text
 from pipeline.correlate.pool import enb_of
 from pipeline.errors import UsageError
-from pipeline.identity import pseudonym
+from pipeline.identity import pseudonyms
 
 UE = "UE"
 
@@ -117,7 +117,7 @@ def names_for(imsi: str, key: bytes) -> list[str]:
     digits = re.sub(r"[\s-]", "", imsi)
     if not re.fullmatch(r"[0-9]{6,15}", digits):
         raise UsageError("an IMSI has 6 to 15 digits")
-    return [pseudonym(digits, key), digits]
+    return [pseudonyms(key)(digits), digits]
 
 
 def find_calls(

@@ -8,6 +8,7 @@ from struct import Struct
 
 import msgspec
 
+from connectors.protocols.serial import ahead_by
 from connectors.userplane.packets import Packet, digest
 from connectors.userplane.recent import Recent
 from pipeline.events import Traffic
@@ -38,10 +39,6 @@ class Stream(msgspec.Struct, array_like=True, gc=False):
 
 
 SavedRtp = tuple[dict[int, Stream], dict[int, Stream]]
-
-
-def _ticks(timestamp: int, since: int) -> int:
-    return (timestamp - since + 0x80000000 & 0xFFFFFFFF) - 0x80000000
 
 
 class Rtp:
@@ -88,11 +85,11 @@ def _time(stream: Stream, ts_us: int, timestamp: int) -> None:
         span = ts_us - arrivals[0][0]
         if span < _CALIBRATION_US and len(arrivals) < _MOST_WAITING:
             return
-        measured = _ticks(timestamp, arrivals[0][1]) * 1e6 / max(span, 1)
+        measured = ahead_by(timestamp, arrivals[0][1]) * 1e6 / max(span, 1)
         stream.rate = next((rate for rate in _CLOCK_RATES if 0.85 < measured / rate < 1.18), 0)
     for (before_us, before), (after_us, after) in zip(
         arrivals, arrivals[1:] if stream.rate else (), strict=False
     ):
-        deviation = abs(after_us - before_us - _ticks(after, before) * 1e6 / stream.rate)
+        deviation = abs(after_us - before_us - ahead_by(after, before) * 1e6 / stream.rate)
         stream.jitter_us += (deviation - stream.jitter_us) / 16
     del arrivals[:-1]

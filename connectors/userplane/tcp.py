@@ -4,6 +4,7 @@ from struct import Struct
 
 import msgspec
 
+from connectors.protocols.serial import ahead_by
 from connectors.userplane.packets import Packet, digest
 from connectors.userplane.recent import Recent
 from pipeline.events import TcpSetup, Traffic
@@ -38,10 +39,6 @@ class Handshake(msgspec.Struct, array_like=True, gc=False):
 SavedTcp = tuple[tuple[dict[int, Flow], dict[int, Flow]], dict[int, Handshake]]
 
 
-def _ahead(number: int, of: int) -> int:
-    return (number - of + 0x80000000 & 0xFFFFFFFF) - 0x80000000
-
-
 class Tcp:
     def __init__(self, saved: SavedTcp | None) -> None:
         self._flows: Recent[Flow] = Recent(MAX_FLOWS, saved[0] if saved else None)
@@ -66,7 +63,7 @@ class Tcp:
         elif (size := packet.length - (offset >> 4) * 4) > 0:
             summary.application_bytes += self._new_bytes(ts_us, ours, sequence, size)
         other = self._flows.get(theirs) if flags & _ACK else None
-        if other is not None and other.timed is not None and _ahead(acknowledged, other.timed[0]) >= 0:
+        if other is not None and other.timed is not None and ahead_by(acknowledged, other.timed[0]) >= 0:
             elapsed, other.timed = ts_us - other.timed[1], None
             if 0 <= elapsed <= _LONGEST_ROUND_TRIP_US and len(summary.round_trips_ms) < _MOST_SAMPLES:
                 summary.round_trips_ms += (elapsed / 1000,)
@@ -74,7 +71,7 @@ class Tcp:
     def _new_bytes(self, ts_us: int, key: int, sequence: int, size: int) -> int:
         flow = self._flows.get(key) or Flow(sequence)
         self._flows.put(key, flow)
-        end, start = sequence + size & 0xFFFFFFFF, _ahead(sequence, flow.end)
+        end, start = sequence + size & 0xFFFFFFFF, ahead_by(sequence, flow.end)
         if start < 0:
             flow.timed = None  # Karn: an acknowledgement could now be for either copy
         elif flow.timed is None:
@@ -84,7 +81,7 @@ class Tcp:
         if start + size > 0:
             flow.end = end
             return min(size, start + size)
-        if flow.gap is None or _ahead(sequence, flow.gap[0]) < 0:
+        if flow.gap is None or ahead_by(sequence, flow.gap[0]) < 0:
             return 0
         # What was lost before the tap is new when it comes again.
         filled = min(size, flow.gap[1])

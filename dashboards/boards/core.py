@@ -1,6 +1,7 @@
 """Does the trouble start behind the MME, and at which node?"""
 
 from connectors.store import tables
+from connectors.store.system_views import peer_delay_ms
 from dashboards import sources, terms
 from dashboards.boards.families import family_dashboard
 from dashboards.model import Column, Panel
@@ -45,12 +46,7 @@ ORDER BY failed DESC, node, origin_cause, title, reason LIMIT {_ROWS}""",
     empty="No attach or bearer failed",
 )
 
-
-def _quantile(level: float) -> str:
-    exact = f"quantileExactWeightedArrayIf({level})(delays.1, delays.2, outcome = 'success')"
-    return f"if(failed < attempts, {exact} / 1000, NULL)"
-
-
+_MEDIAN, _P95 = (peer_delay_ms(level, "delays", "failed < attempts") for level in (0.5, 0.95))
 _PEERS = Panel(
     name="peers",
     title="Peers and APNs",
@@ -59,7 +55,7 @@ _PEERS = Panel(
     sql=f"""{with_range(tables.PROCEDURES)}
 SELECT peer, {terms.procedure_title("procedure")} AS title, apn,
     {terms.ratio("(attempts - failed)", "attempts")} AS value, sum(number) AS attempts,
-    sumIf(number, outcome != 'success') AS failed, {_quantile(0.5)} AS median, {_quantile(0.95)} AS p95,
+    sumIf(number, outcome != 'success') AS failed, {_MEDIAN} AS median, {_P95} AS p95,
     argMaxIf(label, (number, label), outcome != 'success') AS leading_cause
 FROM (
     SELECT peer, procedure, apn, outcome, {terms.cause_label("max(cause_text)")} AS label,

@@ -1,7 +1,7 @@
 """At which step do attaches and UMTS sessions stop? And how do the procedures of UMTS fare?"""
 
 from connectors.store import tables
-from connectors.store.system_views import REACHED, STOPPED, funnel_steps
+from connectors.store.system_views import REACHED, STOPPED, STOPS_HERE, funnel_steps
 from dashboards import ranking, sources, terms
 from dashboards.boards.families import family_dashboard
 from dashboards.model import Column, Dashboard, Panel, Variable
@@ -13,7 +13,6 @@ _ROWS = 100
 _NO_SETUPS = "No setup of this flow has a known outcome"
 _WHERE = f"flow = $flow AND {sources.in_range('minute')} AND {sources.CELL} AND {sources.GROUP}"
 _STEP = terms.lookup("stage", STEPS)
-_STOPS_HERE = "t.position = place AND place < length(steps)"
 
 
 def _by_step(keys: str) -> str:
@@ -45,7 +44,7 @@ _STEPS = Panel(
     sql=f"""{with_range()}
 SELECT {_STEP} AS label, {REACHED} AS attempts, {STOPPED} AS stopped,
     {terms.ratio("stopped", "attempts")} AS share,
-    argMaxIf(reason, (sessions, reason), {_STOPS_HERE}) AS leading_cause
+    argMaxIf(reason, (sessions, reason), {STOPS_HERE}) AS leading_cause
 FROM {_by_step("flow")} GROUP BY place, stage ORDER BY place""",
     columns=(
         Column("label", "After the step"),
@@ -70,7 +69,7 @@ SELECT toString(stops.cell) AS cell, {terms.cell_label("stops.cell")} AS label, 
     {terms.ratio("failed", "attempts")} AS share, attempts, failed, leading_cause
 FROM (
     SELECT cell, stage, {REACHED} AS attempts, {STOPPED} AS failed,
-        argMaxIf(reason, (sessions, reason), {_STOPS_HERE}) AS leading_cause
+        argMaxIf(reason, (sessions, reason), {STOPS_HERE}) AS leading_cause
     FROM {_by_step("flow, cell")} GROUP BY cell, stage HAVING failed > 0 ORDER BY {_ORDER} LIMIT {_ROWS}
 ) AS stops
 {terms.join_names("stops.cell")}

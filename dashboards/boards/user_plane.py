@@ -2,12 +2,11 @@
 
 from connectors.store import tables
 from connectors.store.ddl import listed
-from connectors.store.system_views import bins, quantile_of_bins
+from connectors.store.system_views import bins, quantile_if_binned, quantile_of_bins
 from dashboards import kpi_panels, sources, terms
 from dashboards.model import Column, Dashboard, Panel, Unit
 from dashboards.radio_terms import SAMPLES
 from dashboards.sources import EVERY_STEP, step_of, with_range
-from pipeline.userplane.traffic import UNBINNED
 
 _ROWS = 50
 _NO_TRAFFIC = "No data: the input shows no GTP-U on S1"
@@ -87,11 +86,7 @@ FROM {sources.measures(_THROUGHPUT, timed=True)} GROUP BY time ORDER BY time {EV
     empty=_NO_TRAFFIC,
 )
 
-
-def _binned(level: float) -> str:
-    return f"if(measure IN ({listed(UNBINNED)}), NULL, {quantile_of_bins(level)})"
-
-
+_P5, _MEDIAN, _P95 = map(quantile_if_binned, (0.05, 0.5, 0.95))
 _MEASURES = Panel(
     name="measures",
     title="Every measure by QCI",
@@ -100,8 +95,8 @@ _MEASURES = Panel(
     kind="table",
     sql=f"""{with_range()}
 SELECT {terms.lookup("measure", _TITLES)} AS title, direction, ifNull(toString(qci), 'Not known') AS class,
-    sum(thousandths) / 1000 / sum(number) AS mean, {_binned(0.05)} AS p5, {_binned(0.5)} AS median,
-    {_binned(0.95)} AS p95, sum(number) AS samples
+    sum(thousandths) / 1000 / sum(number) AS mean, {_P5} AS p5, {_MEDIAN} AS median,
+    {_P95} AS p95, sum(number) AS samples
 FROM ({bins(sources.measures("1"), "measure, direction, qci")})
 GROUP BY measure, direction, qci ORDER BY title, direction, qci""",
     columns=(

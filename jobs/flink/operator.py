@@ -19,6 +19,7 @@ from jobs.flink.metrics import COUNTERS, GAUGES, GROUP
 from jobs.flink.outputs import Output, encode_results
 from jobs.flink.pool import Pool
 from jobs.flink.spec import JobSpec
+from pipeline.core import GC_THRESHOLDS
 from pipeline.records import Reject, Results
 
 log = logging.getLogger(__name__)
@@ -35,9 +36,6 @@ STEP_MS = 250
 
 #: The longest time between two rounds of upkeep, and so the longest that an IMSI stays in the state.
 UPKEEP_SECONDS = 300
-
-#: The core makes many objects and hardly a cycle, and each full collection walks all of its state.
-GC_THRESHOLDS = (200_000, 20, 20)
 
 #: The job has no watermarks but the last one, which Flink sends when it drains the job for a savepoint.
 _DRAINED = 2**63 - 2

@@ -25,6 +25,7 @@ from jobs.run.outcome import Outcome
 from jobs.run.progress import Progress
 from jobs.run.recording import Context, Part, Recording
 from jobs.run.writer import Writer
+from pipeline.core import GC_THRESHOLDS
 from pipeline.events import Event
 from pipeline.records import Reject
 
@@ -203,12 +204,10 @@ def describe(reject: Reject) -> str:
 
 @contextmanager
 def _tuned_interpreter() -> Iterator[None]:
-    """The core keeps many small objects alive, which every collection would walk. And the writer needs the
-    interpreter lock many times for each insert, always for a moment only.
-    """
+    """The writer needs the interpreter lock many times for each insert, always for a moment only."""
     thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
     sys.setswitchinterval(0.0005)
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(*GC_THRESHOLDS)
     try:
         yield
     finally:

@@ -1,12 +1,10 @@
 """Gathers the rows of many small steps into few inserts, since each insert has a fixed cost."""
 
 from collections.abc import Sequence
-from typing import Any
-
-from msgspec.structs import astuple
 
 from connectors.store.block import Block
 from connectors.store.tables import RESULTS, SEEN
+from pipeline.catalogue.counting import Totals, add_up
 from pipeline.records import Results
 
 _WORTH_AN_INSERT = 40_000
@@ -21,7 +19,7 @@ class Unwritten:
         self._load = load
         self._seen = Block(SEEN, load=load)
         self._blocks: dict[str, Block] = {}
-        self._sums: dict[str, dict[tuple[Any, ...], list[int]]] = {name: {} for name in _COUNTERS}
+        self._sums: dict[str, Totals] = {name: {} for name in _COUNTERS}
 
     def note_events(self, times: Sequence[int], ids: Sequence[int]) -> None:
         self._seen.add(list(zip(times, ids, strict=True)))
@@ -30,7 +28,7 @@ class Unwritten:
         for name in RESULTS:
             rows = getattr(results, name)
             if name in _COUNTERS:
-                _add_up(self._sums[name], rows)
+                add_up(self._sums[name], rows, 2)
             elif rows:
                 self._block(name).add(rows)
 
@@ -51,10 +49,3 @@ class Unwritten:
             due.insert(0, self._seen)
             self._seen = Block(SEEN, load=self._load)
         return due
-
-
-def _add_up(sums: dict[tuple[Any, ...], list[int]], rows: list[Any]) -> None:
-    for values in map(astuple, rows):
-        total = sums.setdefault(values[:-2], [0, 0])
-        total[0] += values[-2]
-        total[1] += values[-1]

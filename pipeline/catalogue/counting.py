@@ -1,7 +1,7 @@
 """Turns the rows of one step into increments of the per-minute counters."""
 
 import collections
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ from pipeline.records import (
 
 _MINUTE = 60_000_000
 
+Totals = dict[tuple[object, ...], list[int]]
 _Row = TypeVar("_Row", bound=Struct)
 _Weight = int | Callable[[Procedure], int]
 
@@ -46,15 +47,16 @@ def _contributions() -> dict[tuple[str, str], list[tuple[str, _Weight, _Weight]]
     }
 
 
+_CONTRIBUTIONS = _contributions()
 _FIXED = {
     ending: [
         (kpi, above, below) for kpi, above, below in kpis if isinstance(above, int) and isinstance(below, int)
     ]
-    for ending, kpis in _contributions().items()
+    for ending, kpis in _CONTRIBUTIONS.items()
 }
 _VARYING = {
     ending: [(kpi, above, below) for kpi, above, below in kpis if callable(above) or callable(below)]
-    for ending, kpis in _contributions().items()
+    for ending, kpis in _CONTRIBUTIONS.items()
 }
 _WEIGHED = frozenset(procedure for (procedure, _), kpis in _VARYING.items() if kpis)
 
@@ -75,13 +77,17 @@ def count(results: Results, quality: collections.Counter[tuple[int, str, str]]) 
     results.measure_counters = _added_up(results.measure_counters, 2)
 
 
-def _added_up(rows: list[_Row], summed: int) -> list[_Row]:
-    """One row for those that differ only in their last fields, which are sums."""
-    totals: dict[tuple[object, ...], list[int]] = {}
+def add_up(totals: Totals, rows: Iterable[Struct], summed: int) -> None:
+    """One total for the rows that differ only in their last fields, which are sums."""
     for values in map(astuple, rows):
         total = totals.setdefault(values[:-summed], [0] * summed)
         for place, value in enumerate(values[-summed:]):
             total[place] += value
+
+
+def _added_up(rows: list[_Row], summed: int) -> list[_Row]:
+    totals: Totals = {}
+    add_up(totals, rows, summed)
     return [type(rows[0])(*key, *total) for key, total in totals.items()]
 
 

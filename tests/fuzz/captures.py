@@ -21,7 +21,7 @@ SYN, ACK = 2, 16
 
 
 def udp(port, payload, ends=ENDS):
-    return build.ipv4(*ends, pack(">4H", port, port, 8 + len(payload), 0) + payload, protocol=17)
+    return build.udp(*ends, port, payload)
 
 
 def tcp(ports, sequence, flags, payload=b"", ends=ENDS):

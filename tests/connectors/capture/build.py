@@ -71,6 +71,10 @@ def ipv4(source, destination, payload, protocol=132, fragment=0, options=b""):
     return header + ip_address(source).packed + ip_address(destination).packed + options + payload
 
 
+def udp(source, destination, port, payload):
+    return ipv4(source, destination, pack(">4H", port, port, 8 + len(payload), 0) + payload, 17)
+
+
 def ipv6(payload, protocol=132):
     addresses = ip_address("2001:db8::1").packed + ip_address("2001:db8::2").packed
     return pack(">IHBB", 6 << 28, len(payload), protocol, 64) + addresses + payload

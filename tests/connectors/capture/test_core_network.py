@@ -8,7 +8,7 @@ from struct import pack
 import pytest
 
 from connectors.protocols import gtpv2
-from tests.connectors.capture.build import Link, data, ethernet, ipv4, pcap, read
+from tests.connectors.capture.build import Link, data, ethernet, ipv4, pcap, read, udp
 from tests.connectors.capture.samples import decoded, microseconds, samples, tshark
 
 IMSI = "001010123456789"
@@ -58,7 +58,7 @@ def test_gtpv2_names_are_tsharks(tmp_path):
 
 
 def gtp_c(message):
-    return ethernet(ipv4("10.0.0.1", "10.0.0.2", pack(">4H", 2123, 2123, 8 + len(message), 0) + message, 17))
+    return ethernet(udp("10.0.0.1", "10.0.0.2", 2123, message))
 
 
 def test_s6a_agrees_with_tshark():

@@ -9,7 +9,7 @@ from pycrate_asn1dir import RRC3G
 from pycrate_mobile import NAS
 
 from connectors.protocols import utra_nas
-from tests.connectors.capture.build import ethernet, ipv4, pcap, read
+from tests.connectors.capture.build import ethernet, pcap, read, udp
 from tests.connectors.capture.samples import tshark
 from tests.connectors.protocols.generate import Generator
 from tests.pipeline.flows import run
@@ -31,7 +31,7 @@ class Mandatory(Generator):
 
 def gsmtap(subtype, pdu):
     packet = pack(">BBB9xB3x", 2, 4, 12, subtype) + pdu
-    return ethernet(ipv4("127.0.0.1", "127.0.0.1", pack(">4H", 4729, 4729, 8 + len(packet), 0) + packet, 17))
+    return ethernet(udp("127.0.0.1", "127.0.0.1", 4729, packet))
 
 
 def replaced(value, changes):

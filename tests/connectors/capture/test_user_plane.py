@@ -9,7 +9,7 @@ import pytest
 
 from pipeline.events import Traffic
 from tests import needs
-from tests.connectors.capture.build import START_US, Section, ethernet, ipv4, ipv6, read
+from tests.connectors.capture.build import START_US, Section, ethernet, ipv4, ipv6, read, udp
 from tests.connectors.capture.samples import decoded, samples, tshark
 
 ENB, SGW, PGW, UE, SERVER = "10.0.1.1", "10.0.0.9", "10.0.0.8", "100.64.0.1", "192.0.2.77"
@@ -67,7 +67,7 @@ def test_both_hops_of_a_gateway_that_loses_nothing():
 def tunnel(inner, sender=ENB, receiver=SGW, teid=1, kind=255, extension=b""):
     flags = 0x34 if extension else 0x30
     gtp = pack(">BBHI", flags, kind, len(extension + inner), teid) + extension + inner
-    return ethernet(ipv4(sender, receiver, pack(">4H", 2152, 2152, 8 + len(gtp), 0) + gtp, 17))
+    return ethernet(udp(sender, receiver, 2152, gtp))
 
 
 def up(flags, sequence, acknowledged=0, size=0, port=50000):
