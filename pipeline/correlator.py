@@ -54,6 +54,7 @@ class Correlator:
         source = pool.state.sources.get(event.source)
         if source is None:
             source = pool.state.sources[event.source] = Source(event.source, now, now, started=now)
+            source.handset_log = type(event) is Signalling and event.handset_log
             self._tick(event)
         pool.source = source
         if now // HOUSEKEEPING != source.clock // HOUSEKEEPING:
@@ -64,6 +65,7 @@ class Correlator:
 
         if type(event) is Signalling:
             source.last_message = now
+            source.handset_log = event.handset_log
             pool.identity = identity or (
                 pool.identities.revealed_by(event) if event.nas or event.imsi else None
             )
@@ -126,7 +128,7 @@ class Correlator:
     def _tick(self, event: Event, final: bool = False) -> None:
         pool, name = self.pool, event.pool or event.source
         heard = {source.name: source.last_message for source in pool.state.sources.values()}
-        tick = Tick(event.ts_us // _MINUTE * 60, heard, final)
+        tick = Tick(event.ts_us // _MINUTE * 60, heard, final, pool.state.sources[event.source].handset_log)
         pool.output.results.activity += [*pool.outcomes.take(name), Activity(name, event.source, tick=tick)]
 
     def _signalling(self, event: Signalling) -> None:

@@ -287,6 +287,10 @@ class Sample(Struct, array_like=True, gc=False):
     call_id: str = ""
     #: The handset's type code, where the anonymisation level allows it.
     handset: str = ""
+    #: The serving cell's channel number and physical cell id.
+    earfcn: int | None = None
+    pci: int | None = None
+    cqi: int | None = None
 
 
 class TraceLeg(Struct, array_like=True, gc=False):
@@ -371,6 +375,8 @@ class Tick(Struct, array_like=True, gc=False):
     #: When each source of the pool last had a message.
     heard: dict[str, int]
     final: bool = False
+    #: The source is a handset's own log, so its pauses say nothing about probes or cells.
+    handset_log: bool = False
 
 
 class Activity(Struct, array_like=True, gc=False):

@@ -191,6 +191,7 @@ class Source(Struct, omit_defaults=True, gc=False):
     started: int = 0
     #: By cell.
     gauges: dict[str, Gauge] = {}
+    handset_log: bool = False
 
 
 class State(Struct, omit_defaults=True):

@@ -62,6 +62,10 @@ class Nas(Struct, omit_defaults=True, gc=False):
     challenge: Annotated[
         _Challenge, Meta(description="Authentication Request: the first 7 octets of RAND.")
     ] = 0
+    size: Annotated[
+        int,
+        Meta(ge=0, le=65535, description="`Ciphered`: its octets after the security header; 0 if not known."),
+    ] = 0
 
 
 class Erab(Struct, omit_defaults=True, gc=False):
@@ -240,3 +244,10 @@ class Signalling(BaseEvent, tag="signalling", kw_only=True):
     loads: Annotated[
         tuple[CellLoad, ...], Meta(description="X2 Load Information and Resource Status Update.")
     ] = ()
+    redirection: Annotated[
+        Name,
+        Meta(description="RRC release: where the UE is sent, such as `eutra`, `utra`, `geran` or `nr`."),
+    ] = ""
+    handset_log: Annotated[
+        bool, Meta(description="The UE itself logged the message. A pause in such a source is no outage.")
+    ] = False
