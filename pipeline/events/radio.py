@@ -8,6 +8,7 @@ from pipeline.events.values import (
     LAST_TIME_US,
     BaseEvent,
     Cell,
+    Earfcn,
     EcNo,
     Name,
     Pci,
@@ -79,6 +80,7 @@ class Report(Struct, omit_defaults=True, gc=False):
         ]
         | None
     ) = None
+    earfcn: Earfcn | None = None
 
 
 class Mdt(Struct, omit_defaults=True, gc=False):
@@ -150,3 +152,6 @@ class Measurement(BaseEvent, tag="measurement", kw_only=True):
         None
     )
     ue: Annotated[Name, Meta(description="As in signalling. It decides consent, and is not stored.")] = ""
+    earfcn: Earfcn | None = None
+    pci: Annotated[Pci, Meta(description="The serving cell's physical id.")] | None = None
+    cqi: Annotated[int, Meta(ge=0, le=15, description="Wideband channel quality indicator.")] | None = None

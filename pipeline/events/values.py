@@ -38,6 +38,7 @@ Rscp = Annotated[float, Meta(ge=-121, le=-24, description="UMTS: received code p
 EcNo = Annotated[float, Meta(ge=-25, le=0, description="UMTS: received quality.")]
 TimingAdvance = Annotated[int, Meta(ge=0, le=20512, description="In steps of 16 Ts, about 78 m.")]
 Pci = Annotated[int, Meta(ge=0, le=1007)]
+Earfcn = Annotated[int, Meta(ge=0, le=3_279_165, description="The serving cell's downlink channel number.")]
 Tac = Annotated[int, Meta(ge=0, le=0xFFFFFF)]
 Plmn = Annotated[str, Meta(pattern=r"^[0-9]{3}-[0-9]{2,3}\Z")]
 TraceReference = Annotated[

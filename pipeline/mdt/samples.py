@@ -39,6 +39,7 @@ def from_measurement(pool: Pool, call: Call | None, event: Measurement) -> None:
     if event.latitude is not None and event.longitude is not None:
         sample.latitude, sample.longitude = event.latitude, event.longitude
         sample.uncertainty_m = event.uncertainty_m
+    sample.earfcn, sample.pci, sample.cqi = event.earfcn, event.pci, event.cqi
     sample.trace_reference = event.trace_reference
     _with_neighbours(sample, event.neighbours)
     if call is None and not event.trace_reference:
@@ -83,6 +84,7 @@ def _sample_of(event: Signalling, report: Report, cell: str) -> Sample:
     ts = event.ts_us if report.ts_us is None else report.ts_us
     sample = Sample(ts, event.source, event.rat, _SOURCES[report.kind], cell, report.rsrp_dbm, report.rsrq_db)
     sample.timing_advance = report.timing_advance
+    sample.earfcn, sample.pci = report.earfcn, report.pci
     sample.trace_reference = report.trace_reference or event.trace_reference
     if (location := report.location) is not None:
         sample.latitude, sample.longitude = location.latitude, location.longitude
