@@ -25,6 +25,9 @@ _ESTABLISHMENT_CAUSES_5GC = (*_COMMON_CAUSES, "mo-VoiceCall", "6", "7")
 _RESUME_CAUSES = (*_ESTABLISHMENT_CAUSES[:7], "mt-EDT")
 _REESTABLISHMENT_CAUSES = ("reconfigurationFailure", "handoverFailure", "otherFailure", "3")
 _RELEASE_CAUSES = ("loadBalancingTAUrequired", "other", "cs-FallbackHighPriority", "rrc-Suspend")
+#: The alternatives of RedirectedCarrierInfo, and those that later releases added.
+_REDIRECTIONS = ("eutra", "geran", "utra", "utra", "cdma2000", "cdma2000")
+_LATER_REDIRECTIONS = {0: "utra", 1: "nr", 2: "nr"}
 
 _WITH_TRANSACTION = frozenset(
     """RRCConnectionReestablishment RRCConnectionSetup RRCConnectionReconfigurationComplete
@@ -161,8 +164,12 @@ def _later_transfer(event: Signalling, bits: Cursor) -> list[bytes]:
 
 
 def _release(event: Signalling, bits: Cursor) -> None:
-    bits.take(3)
+    is_redirected = bits.take(3) & 4
     event.cause = f"rrc:{_RELEASE_CAUSES[bits.take(2)]}"
+    if is_redirected and bits.take(1):
+        event.redirection = _LATER_REDIRECTIONS.get(bits.small(), "other")
+    elif is_redirected:
+        event.redirection = _REDIRECTIONS[bits.integer(0, 5)]
 
 
 def _reconfiguration(event: Signalling, bits: Cursor) -> list[bytes]:
