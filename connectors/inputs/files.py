@@ -2,9 +2,13 @@
 
 import os
 import stat
+import struct
 import sys
 import tempfile
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO
 
 from connectors import packing
@@ -32,6 +36,7 @@ MAX_LAYERS = 4
 MAX_FOLDER_DEPTH = 100
 #: How many times its limit of unpacked bytes an archive may take for reaching its members.
 _REREADING = 4
+_ODS = b"application/vnd.oasis.opendocument.spreadsheet"
 _WHOLE = "whole file"
 _TOO_DEEP = f"it is packed more than {MAX_LAYERS} layers deep"
 
@@ -110,10 +115,16 @@ def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: fl
         chunks = content(path, layers, Meter(budget))
         head, chunks = packing.peek(chunks, lambda head: len(head) >= HEAD_BYTES)
         method = packing.packing_of(head)
+        members: list[Member] = []
+        if method == "zip":
+            with _seekable(path, chunks if layers else None) as file:
+                if format_of(head[:HEAD_BYTES]) and _is_spreadsheet(file):
+                    method, chunks = "", content(path, layers, Meter(budget))
+                elif not (members := packing.zip_members(file)):
+                    raise PackingError("the zip archive holds no files")
         if method and len(layers) == MAX_LAYERS:
             raise PackingError(_TOO_DEEP)
-        if method == "zip":
-            members = _members(path, chunks if layers else None)
+        if members:
             if layers and _passed_over(layers, members) > _REREADING * budget:
                 raise PackingError("it holds a zip archive of very many files; unpack the outer layer first")
             total = sum(member.packed_size + 1 for member in members)
@@ -132,14 +143,26 @@ def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: fl
         yield Reject(name, _WHOLE, str(fault))
 
 
-def _members(path: str, nested: Chunks | None) -> list[Member]:
+@contextmanager
+def _seekable(path: str, nested: Chunks | None) -> Iterator[IO[bytes]]:
     """A zip archive has its directory at the end, so one that is itself packed is copied out first."""
     with open(path, "rb") if nested is None else tempfile.SpooledTemporaryFile(16 << 20) as file:
         for chunk in nested or ():
             file.write(chunk)
-        if members := packing.zip_members(file):
-            return members
-    raise PackingError("the zip archive holds no files")
+        yield file
+
+
+def _is_spreadsheet(file: IO[bytes]) -> bool:
+    """Whether a zip archive is a workbook of Excel or OpenDocument, which is one input."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            names = set(archive.namelist())
+            if "mimetype" not in names:
+                return not names.isdisjoint(("xl/workbook.xml", "xl/workbook.bin"))
+            with archive.open("mimetype") as kind:
+                return kind.read(len(_ODS)) == _ODS
+    except (zipfile.BadZipFile, RuntimeError, OSError, ValueError, EOFError, struct.error, zlib.error):
+        return False
 
 
 def _passed_over(layers: tuple[Layer, ...], members: list[Member]) -> int:
