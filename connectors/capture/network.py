@@ -9,6 +9,7 @@ from connectors.capture.core_network import CoreNetwork
 from connectors.capture.fragments import Fragments, SavedFragments
 from connectors.capture.mac import SIGNATURE
 from connectors.capture.radio import Radio
+from connectors.capture.sink import Sink
 from connectors.userplane.meter import Meter
 
 ETHERNET = 1
@@ -60,6 +61,7 @@ class Receiver(Protocol):
 class Network:
     def __init__(
         self,
+        sink: Sink,
         receiver: Receiver,
         radio: Radio,
         core: CoreNetwork,
@@ -67,6 +69,7 @@ class Network:
         skipped: Counter[str],
         saved: SavedFragments | None,
     ) -> None:
+        self._sink = sink
         self._receiver = receiver
         self._radio = radio
         self._core = core
@@ -211,6 +214,7 @@ class Network:
         elif data.startswith(SIGNATURE, at + 8):
             self._radio.mac_lte(self._ts_us, data[at + 8 : end])
         elif _GSMTAP_PORT in ports:
+            self._sink.gsmtap_pair = addresses + data[at : at + 4]
             self._radio.gsmtap(self._ts_us, data[at + 8 : end])
         else:
             names = payloads.BY_UDP_PORT

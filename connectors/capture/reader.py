@@ -64,7 +64,13 @@ class CaptureReader:
         self._sctp = Sctp(self._messages, self._core, self._skipped, state.sctp)
         self._radio = Radio(self._messages, self._skipped, state.radio)
         self._network = Network(
-            self._sctp, self._radio, self._core, self._meter, self._skipped, state.ip_fragments
+            self._messages,
+            self._sctp,
+            self._radio,
+            self._core,
+            self._meter,
+            self._skipped,
+            state.ip_fragments,
         )
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:

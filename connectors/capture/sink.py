@@ -11,6 +11,8 @@ class Sink:
         #: For a log that does not name its network.
         self.plmn = plmn
         self.ciphers = ciphers
+        #: Of the GSMTAP packet being decoded: the source and destination addresses, then the two ports.
+        self.gsmtap_pair = b""
         self.events: list[Event] = []
         #: Why the current packet, or a part of it, could not be used.
         self.faults: list[str] = []
