@@ -101,7 +101,7 @@ GROUP BY time ORDER BY time {EVERY_STEP}""",
 
 
 def kpi_table(kpis: Sequence[Kpi], dashboard: str, width: int = 12) -> Panel:
-    ratios = terms.names(kpi for kpi in kpis if kpi.unit == "%")
+    ratios = terms.names(kpi for kpi in kpis if kpi.shows_failures)
     return Panel(
         name="kpis",
         title="KPIs",
@@ -125,7 +125,7 @@ GROUP BY kpi ORDER BY {lookup("kpi", {name: place for place, name in enumerate(r
 
 
 def kpis_against_network(kpis: Sequence[Kpi], width: int) -> Panel:
-    ratios = terms.names(kpi for kpi in kpis if kpi.unit == "%")
+    ratios = terms.names(kpi for kpi in kpis if kpi.shows_failures)
     usual = f"{terms.failed('sum(all_numerator)', 'network_attempts')} / greatest(network_attempts, 1)"
     return Panel(
         name="kpis",

@@ -27,7 +27,9 @@ HEADLINE = tuple(
 RANKED = tuple(
     kpi
     for kpi in KPIS
-    if kpi.unit == "%" and kpi.family != "book" and kpi.name not in ("context_release_success", "erab_drop")
+    if kpi.shows_failures
+    and kpi.family != "book"
+    and kpi.name not in ("context_release_success", "erab_drop")
 )
 
 
@@ -149,8 +151,8 @@ GROUP = Variable(
 
 
 def kpi_variable(kpis: Iterable[Kpi], default: str) -> Variable:
-    """Offers the ratios among `kpis`. A rate has another unit, and so panels of its own."""
-    choices = {kpi.name: kpi_title(kpi) for kpi in (BY_NAME[default], *kpis) if kpi.unit == "%"}
+    """Offers the ratios of successes or failures among `kpis`. The others have panels of their own."""
+    choices = {kpi.name: kpi_title(kpi) for kpi in (BY_NAME[default], *kpis) if kpi.shows_failures}
     return Variable(name="kpi", title="KPI", choices=choices)
 
 

@@ -2,7 +2,10 @@
 
 Times are microseconds since 1970 UTC, except `minute`, which is in seconds.
 Records travel as arrays, so a new field goes last and has a default.
+A counter names in `SUMMED` the fields that add up; its other fields are its key.
 """
+
+from typing import ClassVar
 
 from msgspec import Struct
 
@@ -11,6 +14,8 @@ FAILURE = "failure"
 TIMEOUT = "timeout"
 CANCELLED = "cancelled"
 UNKNOWN = "unknown"
+
+_RATIO = ("numerator", "denominator", "unknown")
 
 
 class Message(Struct, array_like=True, gc=False):
@@ -120,6 +125,10 @@ class Counter(Struct, array_like=True, gc=False):
     kpi: str
     numerator: int
     denominator: int
+    #: Attempts that stay out of the ratio because their outcome is not known.
+    unknown: int = 0
+
+    SUMMED: ClassVar[tuple[str, ...]] = _RATIO
 
 
 class HandsetCounter(Struct, array_like=True, gc=False):
@@ -131,6 +140,10 @@ class HandsetCounter(Struct, array_like=True, gc=False):
     kpi: str
     numerator: int
     denominator: int
+    #: Attempts that stay out of the ratio because their outcome is not known.
+    unknown: int = 0
+
+    SUMMED: ClassVar[tuple[str, ...]] = _RATIO
 
 
 class CauseCounter(Struct, array_like=True, gc=False):
@@ -146,6 +159,8 @@ class CauseCounter(Struct, array_like=True, gc=False):
     cause_text: str
     failures: int
 
+    SUMMED: ClassVar[tuple[str, ...]] = ("failures",)
+
 
 class CsgCounter(Struct, array_like=True, gc=False):
     """An increment to one KPI in the cell of a closed subscriber group."""
@@ -159,6 +174,10 @@ class CsgCounter(Struct, array_like=True, gc=False):
     kpi: str
     numerator: int
     denominator: int
+    #: Attempts that stay out of the ratio because their outcome is not known.
+    unknown: int = 0
+
+    SUMMED: ClassVar[tuple[str, ...]] = _RATIO
 
 
 class FunnelCounter(Struct, array_like=True, gc=False):
@@ -172,6 +191,8 @@ class FunnelCounter(Struct, array_like=True, gc=False):
     cause: str
     cause_text: str
     sessions: int
+
+    SUMMED: ClassVar[tuple[str, ...]] = ("sessions",)
 
 
 class BearerCounter(Struct, array_like=True, gc=False):
@@ -195,6 +216,15 @@ class BearerCounter(Struct, array_like=True, gc=False):
     rtp_expected: int = 0
     rtp_lost: int = 0
 
+    SUMMED: ClassVar[tuple[str, ...]] = (
+        "packets",
+        "ip_bytes",
+        "application_bytes",
+        "seconds",
+        "rtp_expected",
+        "rtp_lost",
+    )
+
 
 class MeasureCounter(Struct, array_like=True, gc=False):
     """An increment to one bin of the histogram of a user plane measure."""
@@ -210,6 +240,8 @@ class MeasureCounter(Struct, array_like=True, gc=False):
     #: Their sum, in thousandths of the measure's unit.
     total: int
 
+    SUMMED: ClassVar[tuple[str, ...]] = ("samples", "total")
+
 
 class LoadCounter(Struct, array_like=True, gc=False):
     """An increment to one measure of a cell's load. `total` / `weight` and `peak` are in thousandths."""
@@ -221,6 +253,8 @@ class LoadCounter(Struct, array_like=True, gc=False):
     total: int
     weight: int
     peak: int
+
+    SUMMED: ClassVar[tuple[str, ...]] = ("total", "weight")
 
 
 class Forwarding(Struct, array_like=True, gc=False):
@@ -256,6 +290,8 @@ class Quality(Struct, array_like=True, gc=False):
     source: str
     name: str
     count: int
+
+    SUMMED: ClassVar[tuple[str, ...]] = ("count",)
 
 
 class Sample(Struct, array_like=True, gc=False):

@@ -44,7 +44,8 @@ def on_cluster(statement: str, cluster: str, database: str) -> list[str]:
         engine = f"Distributed({literal(cluster)}, {literal(database)}, {literal(local_name(name))}, {key})"
         statements.append(f"{verb} {name} {everywhere} AS `{database}`.{local_name(name)} ENGINE = {engine}")
     elif name in _SHARDED and rest.startswith(" ADD COLUMN"):
-        statements.append(f"{verb} {name} {everywhere}{rest}")
+        # A Distributed table has no sort key.
+        statements.append(f"{verb} {name} {everywhere}{rest.partition(', MODIFY ORDER BY')[0]}")
     return statements
 
 

@@ -40,10 +40,8 @@ class Column:
         return f"{self.name}_us" if MICROSECONDS in self.type else self.name
 
 
-def columns_of(
-    record: type[msgspec.Struct], summed: tuple[str, ...] = (), highest: str = ""
-) -> tuple[Column, ...]:
-    merges = {**dict.fromkeys(summed, "sum"), highest: "max"}
+def columns_of(record: type[msgspec.Struct], highest: str = "") -> tuple[Column, ...]:
+    merges = {**dict.fromkeys(getattr(record, "SUMMED", ()), "sum"), highest: "max"}
     return tuple(
         Column(field.name, _type(field.name, field.type), merge=merges.get(field.name, ""))
         for field in msgspec.structs.fields(record)

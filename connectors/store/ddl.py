@@ -1,6 +1,6 @@
 """Every statement that creates or alters something in the store."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from connectors.config.sections import Retention
 from connectors.store.columns import SECONDS, Column
@@ -96,10 +96,16 @@ def create_table(table: Table, retention: Retention) -> str:
     )
 
 
-def add_columns(table: Table) -> str:
-    """For a migration: adds what a record type has gained. A sum's grain needs its own step."""
-    additions = ", ".join(f"ADD COLUMN IF NOT EXISTS {definition}" for definition in _definitions(table))
-    return f"ALTER TABLE {table.name} {additions}"
+def add_columns(table: Table, present: Container[str] = (), sort_key: str = "") -> str:
+    """Adds what a record type has gained. `present` and `sort_key` describe the table as it is stored.
+
+    A table that sums merges the rows of one sort key, so a new column of its grain must join that key.
+    ClickHouse allows that only in the statement that adds the column.
+    """
+    changes = [f"ADD COLUMN IF NOT EXISTS {definition}" for definition in _definitions(table)]
+    if table.sums and sort_key and (new := [name for name in _grain(table) if name not in present]):
+        changes.append(f"MODIFY ORDER BY ({', '.join([sort_key, *new])})")
+    return f"ALTER TABLE {table.name} {', '.join(changes)}"
 
 
 def change_retention(table: Table, days: int) -> str:

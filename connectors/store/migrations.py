@@ -7,21 +7,39 @@ import msgspec
 
 from connectors.config.sections import Retention
 from connectors.store import ddl, tables
+from connectors.store.cluster import local_name
 from connectors.store.coverage import VIEW_COLUMNS
 from connectors.store.database import Database
 from connectors.store.views import views
 from pipeline.errors import CellwatchError
 
 
-def create_tables(database: Database) -> None:
+def add_missing(database: Database) -> None:
+    """Creates the tables and columns that the store lacks. Rows already there get 0, '' or NULL.
+
+    The materialised views that fill the roll-ups follow in `_refresh_views`.
+    """
     retention = retention_of(database)
+    ours = "WHERE database = currentDatabase()"
+    columns = dict(
+        database.query(f"SELECT table, groupArray(name) FROM system.columns {ours} GROUP BY table")
+    )
+    sort_keys = dict(database.query(f"SELECT name, sorting_key FROM system.tables {ours}"))
     for table in tables.TABLES:
-        database.command(ddl.create_table(table, retention))
+        stored = local_name(table.name) if database.cluster else table.name
+        if table.name not in columns:
+            database.command(ddl.create_table(table, retention))
+        # On a cluster `table.name` is altered last, so it shows whether a statement was cut short.
+        elif any(column.name not in columns[table.name] for column in (*table.columns, *table.derived)):
+            database.command(ddl.add_columns(table, columns[stored], sort_keys[stored]))
 
 
 #: Step n leads to format n. A change to a table needs a new step; a change to a view does not.
 #: The first step builds today's tables, so a later one must accept finding its work done.
-STEPS: list[Callable[[Database], None]] = [create_tables]
+STEPS: list[Callable[[Database], None]] = [
+    add_missing,
+    add_missing,  # `unknown` in the KPI tables; `earfcn`, `pci` and `cqi` in the samples
+]
 
 
 def retention_of(database: Database) -> Retention:

@@ -17,6 +17,7 @@ from connectors.store.coverage.samples import THRESHOLDS_FACT
 from connectors.store.database import Database
 from connectors.store.holder import holder_of
 from connectors.store.migrations import STEPS, migrate, retention_of
+from pipeline.errors import CellwatchError
 from pipeline.records import Results
 
 _HOLDER_WAIT_S = 8.0
@@ -145,8 +146,13 @@ def open_store(
         except StoreError as error:
             # A user who may only read makes do with the views of the release that last wrote.
             may_only_read = error.name in ("READONLY", "ACCESS_DENIED")
-            if create or not may_only_read or store.facts.get("format") != str(len(STEPS)):
+            if create or not may_only_read:
                 raise
+            if (found := store.facts.get("format", "0")) != str(len(STEPS)):
+                raise CellwatchError(
+                    f"{store.location}: the store has format {found}, and this user may not upgrade it to "
+                    f"format {len(STEPS)}. Open it once as a user who may write, such as the loader's."
+                ) from error
         if retention is not None:
             store.set_retention(retention)
     except BaseException:

@@ -15,9 +15,6 @@ LONGEST = "longest"
 #: Each delay bin is 4 % wider than the last, so a quantile is within 2 %.
 DELAY_BIN_RATIO = 1.04
 
-
-_RATIO = ("numerator", "denominator")
-
 # The keys start with the hour, so that a time range is a few stretches of the table, and within each
 # stretch one KPI, cell or subscriber is a few granules.
 MESSAGES = Table(
@@ -41,22 +38,20 @@ CALLS = Table(
     "procedures",
     lookups=("subscriber", "call_id"),
 )
-KPIS = Table(
-    "stored_kpis", columns_of(records.Counter, _RATIO), ("toStartOfHour(minute)", "kpi", "cell"), "minutes"
-)
+KPIS = Table("stored_kpis", columns_of(records.Counter), ("toStartOfHour(minute)", "kpi", "cell"), "minutes")
 HANDSET_KPIS = Table(
     "stored_handset_kpis",
-    columns_of(records.HandsetCounter, _RATIO),
+    columns_of(records.HandsetCounter),
     ("toStartOfHour(minute)", "kpi", "handset"),
     "minutes",
 )
 CAUSES = Table(
     "stored_causes",
-    columns_of(records.CauseCounter, ("failures",)),
+    columns_of(records.CauseCounter),
     ("toStartOfHour(minute)", "cell"),
     "minutes",
 )
-QUALITY = Table("stored_quality", columns_of(records.Quality, ("count",)), ("minute",), "minutes")
+QUALITY = Table("stored_quality", columns_of(records.Quality), ("minute",), "minutes")
 SAMPLES = Table(
     "stored_samples",
     columns_of(records.Sample),
@@ -79,26 +74,24 @@ TRACE_LEGS = Table(
 MOBILITY_EVENTS = Table("stored_mobility_events", columns_of(records.MobilityEvent), ("ts",), "procedures")
 
 _HOUR = "toStartOfHour(minute)"
-CSG_KPIS = Table("stored_csg_kpis", columns_of(records.CsgCounter, _RATIO), (_HOUR, "kpi", "cell"), "minutes")
-FUNNELS = Table(
-    "stored_funnels", columns_of(records.FunnelCounter, ("sessions",)), (_HOUR, "flow"), "minutes"
-)
+CSG_KPIS = Table("stored_csg_kpis", columns_of(records.CsgCounter), (_HOUR, "kpi", "cell"), "minutes")
+FUNNELS = Table("stored_funnels", columns_of(records.FunnelCounter), (_HOUR, "flow"), "minutes")
 BEARERS = Table(
     "stored_bearers",
-    columns_of(records.BearerCounter, records.BearerCounter.__struct_fields__[-6:]),
+    columns_of(records.BearerCounter),
     (_HOUR, "cell"),
     "procedures",
     lookups=("subscriber", "call_id"),
 )
 MEASURES = Table(
     "stored_measures",
-    columns_of(records.MeasureCounter, ("samples", "total")),
+    columns_of(records.MeasureCounter),
     (_HOUR, "measure", "cell"),
     "minutes",
 )
 CELL_LOAD = Table(
     "stored_cell_load",
-    columns_of(records.LoadCounter, ("total", "weight"), highest="peak"),
+    columns_of(records.LoadCounter, highest="peak"),
     (_HOUR, "measure", "cell"),
     "minutes",
 )

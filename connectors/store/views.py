@@ -24,6 +24,12 @@ def _sums(table: Table, grain: str, where: str = "", extra: str = "") -> str:
     )
 
 
+def _kpis(table: Table, time: str) -> str:
+    """`rat` follows the counts, since users' programs may take the columns by position."""
+    key = f"{time}, cell, imsi_group, kpi"
+    return f"SELECT {key}, numerator, denominator, rat, unknown FROM ({_sums(table, f'{key}, rat')})"
+
+
 def _causes(table: Table, grain: str) -> str:
     return _sums(table, f"{grain}, imsi_group, procedure, cause", extra="max(cause_text) AS cause_text, ")
 
@@ -120,7 +126,7 @@ def views() -> dict[str, str]:
         (tables.KPIS_HOURLY, "hour", "_hourly"),
         (tables.KPIS_DAILY, "day", "_daily"),
     ):
-        found[f"kpis{suffix}"] = _sums(table, f"{time}, cell, imsi_group, kpi")
+        found[f"kpis{suffix}"] = _kpis(table, time)
         found[f"kpis_detail{suffix}"] = _sums(table, f"{time}, {_DETAIL}")
         found[f"kpis_by_enb{suffix}"] = _sums(table, f"{time}, enb, imsi_group, kpi")
         found[f"kpis_by_tac{suffix}"] = _sums(table, f"{time}, tac, imsi_group, kpi")

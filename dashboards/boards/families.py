@@ -30,7 +30,9 @@ def family_dashboard(family: str, title: str, help: str, default: str, *own: Pan
         replace(kpi_panels.trend(width=14), height=10),
         *own,
     ]
-    panels += [kpi_panels.trend(kpi, width=24) for kpi in kpis if kpi.unit != "%"]
+    for kpi in kpis:
+        if not kpi.shows_failures:
+            panels += [replace(kpi_panels.stat(kpi, width=6), height=8), kpi_panels.trend(kpi, width=18)]
     if delays:
         variables.append(kpi_panels.delay_variable(delays))
         choose = Link("Choose this delay", family, {"delay": "delay"})

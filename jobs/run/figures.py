@@ -98,7 +98,7 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
 
 
 def _worst_cells(store: Store, ours: str) -> list[tuple[Any, ...]]:
-    ratios = [kpi for kpi in SHOWN_KPIS if kpi.unit == "%"]
+    ratios = [kpi for kpi in SHOWN_KPIS if kpi.shows_failures]
     successes = listed(kpi.name for kpi in ratios if kpi.higher_is_better)
     rows = store.query(
         "SELECT cell, kpi, "

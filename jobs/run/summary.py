@@ -116,7 +116,13 @@ def _kpis(figures: Figures, width: int) -> list[str]:
         elif denominator > 0:
             value = f"{kpi.scale * numerator / denominator:,.2f}{kpi.unit}"
             attempts = _duration(denominator) if kpi.unit == "/h" else attempts
-        row = (f"  {kpi.name}", value, f"{failed:,}", attempts, f"{unknown:,}")
+        row = (
+            f"  {kpi.name}",
+            value,
+            "-" if kpi.higher_is_better is None else f"{failed:,}",
+            attempts,
+            f"{unknown:,}",
+        )
         families.setdefault(kpi.family, []).append(row)
     rows = [row for name, kpis in families.items() for row in ((_heading(name), "", "", "", ""), *kpis)]
     return table(("KPI", "Value", "Failed", "Attempts", "Unknown"), rows, "<>>>>", 0, width) if rows else []

@@ -1,15 +1,16 @@
 """Gathers the rows of many small steps into few inserts, since each insert has a fixed cost."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from connectors.store.block import Block
 from connectors.store.tables import RESULTS, SEEN
-from pipeline.catalogue.counting import Totals, add_up
-from pipeline.records import Results
+from pipeline.catalogue.counting import Totals
+from pipeline.records import Counter, HandsetCounter, Results
 
 _WORTH_AN_INSERT = 40_000
-#: Step after step adds to the same few of these, whose last two fields are the sums.
-_COUNTERS = ("counters", "handset_counters")
+#: Step after step adds to the same few of these.
+_COUNTERS = {"counters": Counter, "handset_counters": HandsetCounter}
 
 
 class Unwritten:
@@ -19,7 +20,7 @@ class Unwritten:
         self._load = load
         self._seen = Block(SEEN, load=load)
         self._blocks: dict[str, Block] = {}
-        self._sums: dict[str, Totals] = {name: {} for name in _COUNTERS}
+        self._sums: dict[str, Totals[Any]] = {name: Totals(record) for name, record in _COUNTERS.items()}
 
     def note_events(self, times: Sequence[int], ids: Sequence[int]) -> None:
         self._seen.add(list(zip(times, ids, strict=True)))
@@ -28,7 +29,7 @@ class Unwritten:
         for name in RESULTS:
             rows = getattr(results, name)
             if name in _COUNTERS:
-                add_up(self._sums[name], rows, 2)
+                self._sums[name].add(rows)
             elif rows:
                 self._block(name).add(rows)
 
@@ -42,8 +43,7 @@ class Unwritten:
         least = 1 if everything else _WORTH_AN_INSERT
         for name, sums in self._sums.items():
             if len(sums) >= least:
-                self._block(name).add([(*key, *total) for key, total in sums.items()])
-                sums.clear()
+                self._block(name).add(sums.take())
         due = [self._blocks.pop(name) for name, block in list(self._blocks.items()) if block.rows >= least]
         if self._seen.rows >= (1 if due else least):
             due.insert(0, self._seen)

@@ -12,7 +12,7 @@ from pipeline.records import SUCCESS, UNKNOWN, Activity, Failed, Procedure
 WATCHED: dict[str, Kpi] = {
     kpi.denominator[0].procedure: kpi
     for kpi in KPIS
-    if kpi.family != "book" and kpi.unit == "%" and kpi is not ERAB_ACCESSIBILITY
+    if kpi.family != "book" and kpi.shows_failures and kpi is not ERAB_ACCESSIBILITY
 }
 
 #: Keeps one record well within the size of a Kafka message.

@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Callable, Iterable
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -15,11 +15,13 @@ from pipeline.causes import cause_text
 from pipeline.records import (
     SUCCESS,
     UNKNOWN,
+    BearerCounter,
     CauseCounter,
     Counter,
     CsgCounter,
     FunnelCounter,
     HandsetCounter,
+    MeasureCounter,
     Procedure,
     Quality,
     Results,
@@ -27,35 +29,29 @@ from pipeline.records import (
 
 _MINUTE = 60_000_000
 
-Totals = dict[tuple[object, ...], list[int]]
 _Row = TypeVar("_Row", bound=Struct)
 _Weight = int | Callable[[Procedure], int]
 
 
-def _contributions() -> dict[tuple[str, str], list[tuple[str, _Weight, _Weight]]]:
-    """For each procedure and outcome: the KPIs it feeds, with what it adds above and below the line."""
+def _contributions() -> dict[tuple[str, str], dict[str, list[_Weight]]]:
+    """For each procedure and outcome: what it adds to the numerator, denominator and unknown of each KPI."""
     weights: dict[tuple[str, str], dict[str, list[_Weight]]] = {}
     for kpi in KPIS:
-        for side, terms in enumerate((kpi.numerator, kpi.denominator)):
+        for side, terms in enumerate((kpi.numerator, kpi.denominator, (kpi.unknown,))):
             for term in terms:
                 for outcome in term.outcomes:
-                    weights.setdefault((term.procedure, outcome), {}).setdefault(kpi.name, [0, 0])[side] = (
-                        term.weight
-                    )
-    return {
-        key: [(name, above, below) for name, (above, below) in kpis.items()] for key, kpis in weights.items()
-    }
+                    kpis = weights.setdefault((term.procedure, outcome), {})
+                    kpis.setdefault(kpi.name, [0, 0, 0])[side] = term.weight
+    return weights
 
 
 _CONTRIBUTIONS = _contributions()
-_FIXED = {
-    ending: [
-        (kpi, above, below) for kpi, above, below in kpis if isinstance(above, int) and isinstance(below, int)
-    ]
+_FIXED: dict[tuple[str, str], list[tuple[Any, ...]]] = {
+    ending: [(kpi, *weights) for kpi, weights in kpis.items() if not any(map(callable, weights))]
     for ending, kpis in _CONTRIBUTIONS.items()
 }
 _VARYING = {
-    ending: [(kpi, above, below) for kpi, above, below in kpis if callable(above) or callable(below)]
+    ending: [(kpi, weights) for kpi, weights in kpis.items() if any(map(callable, weights))]
     for ending, kpis in _CONTRIBUTIONS.items()
 }
 _WEIGHED = frozenset(procedure for (procedure, _), kpis in _VARYING.items() if kpis)
@@ -73,22 +69,44 @@ def count(results: Results, quality: collections.Counter[tuple[int, str, str]]) 
     _count_causes(results)
     _count_funnels(results)
     _count_quality(results, quality)
-    results.bearer_counters = _added_up(results.bearer_counters, 6)
-    results.measure_counters = _added_up(results.measure_counters, 2)
+    results.bearer_counters = _added_up(BearerCounter, results.bearer_counters)
+    results.measure_counters = _added_up(MeasureCounter, results.measure_counters)
 
 
-def add_up(totals: Totals, rows: Iterable[Struct], summed: int) -> None:
-    """One total for the rows that differ only in their last fields, which are sums."""
-    for values in map(astuple, rows):
-        total = totals.setdefault(values[:-summed], [0] * summed)
-        for place, value in enumerate(values[-summed:]):
-            total[place] += value
+class Totals(Generic[_Row]):
+    """One total for the counters that differ only in the fields that their type names in `SUMMED`."""
+
+    def __init__(self, record: type[_Row]) -> None:
+        summed = record.SUMMED  # type: ignore[attr-defined]
+        fields = record.__struct_fields__
+        self._record = record
+        self._key = attrgetter(*(name for name in fields if name not in summed))
+        self._places = [fields.index(name) for name in summed]
+        self._totals: dict[object, list[Any]] = {}
+
+    def __len__(self) -> int:
+        return len(self._totals)
+
+    def add(self, rows: Iterable[_Row]) -> None:
+        for row in rows:
+            key, values = self._key(row), astuple(row)
+            if (total := self._totals.get(key)) is None:
+                self._totals[key] = list(values)
+            else:
+                for place in self._places:
+                    total[place] += values[place]
+
+    def take(self) -> list[_Row]:
+        totals, self._totals = self._totals, {}
+        return [self._record(*values) for values in totals.values()]
 
 
-def _added_up(rows: list[_Row], summed: int) -> list[_Row]:
-    totals: Totals = {}
-    add_up(totals, rows, summed)
-    return [type(rows[0])(*key, *total) for key, total in totals.items()]
+def _added_up(record: type[_Row], rows: list[_Row]) -> list[_Row]:
+    if not rows:
+        return rows
+    totals = Totals(record)
+    totals.add(rows)
+    return totals.take()
 
 
 def _count_funnels(results: Results) -> None:
@@ -120,20 +138,21 @@ def _count_kpis(results: Results) -> None:
 def _increments(
     minutes: list[int], rows: list[Procedure], weighed: list[tuple[int, Procedure]], grain: tuple[str, ...]
 ) -> list[tuple[Any, ...]]:
-    """Minute, grain, KPI, numerator and denominator. Rows that count alike are first counted in one go."""
+    """Minute, grain, KPI, numerator, denominator and unknown. Rows that count alike are counted at once."""
     place = attrgetter(*grain)
     sums: dict[tuple[int, Any, str], list[int]] = {}
     alike = collections.Counter(zip(minutes, map(place, rows), map(_ENDING, rows), strict=True))
     for (minute, where, ending), number in alike.items():
-        for kpi, above, below in _FIXED.get(ending, ()):
-            total = sums.setdefault((minute, where, kpi), [0, 0])
+        for kpi, above, below, unknown in _FIXED.get(ending, ()):
+            total = sums.setdefault((minute, where, kpi), [0, 0, 0])
             total[0] += above * number
             total[1] += below * number
+            total[2] += unknown * number
     for minute, row in weighed:
-        for kpi, numerator, denominator in _VARYING.get((row.procedure, row.outcome), ()):
-            total = sums.setdefault((minute, place(row), kpi), [0, 0])
-            total[0] += numerator if isinstance(numerator, int) else numerator(row)
-            total[1] += denominator if isinstance(denominator, int) else denominator(row)
+        for kpi, weights in _VARYING.get((row.procedure, row.outcome), ()):
+            total = sums.setdefault((minute, place(row), kpi), [0, 0, 0])
+            for side, weight in enumerate(weights):
+                total[side] += weight if isinstance(weight, int) else weight(row)
     return [(minute, *where, kpi, *total) for (minute, where, kpi), total in sums.items() if any(total)]
 
 

@@ -14,6 +14,8 @@ Generated from `pipeline/catalogue/` by `make docs`. How messages become attempt
 Each KPI is stored as a numerator and a denominator for each minute. Over any period or set of cells,
 its value is the sum of the one over the sum of the other, times the scale. A `_success` KPI is
 successes over successes, failures, timeouts and cancellations: only `unknown` outcomes stay out.
+They are counted in the column `unknown`, and a ratio is shown as uncertain when they are over 5 % of
+its attempts.
 Beyond the failures listed here, an attempt fails when its context is released for an abnormal cause,
 and is `cancelled` when it is released for a normal one.
 

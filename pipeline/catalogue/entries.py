@@ -5,9 +5,16 @@ from typing import Literal
 
 from msgspec import Struct
 
-from pipeline.records import CANCELLED, FAILURE, SUCCESS, TIMEOUT, Procedure
+from pipeline.records import CANCELLED, FAILURE, SUCCESS, TIMEOUT, UNKNOWN, Procedure
 
 KNOWN = (SUCCESS, FAILURE, TIMEOUT, CANCELLED)
+
+#: A ratio is uncertain when more than this share of its attempts have no known outcome.
+UNCERTAIN_PERCENT = 5
+
+
+def is_uncertain(known: int, unknown: int) -> bool:
+    return 100 * unknown > UNCERTAIN_PERCENT * (max(known, 0) + unknown)
 
 
 class Definition(Struct, frozen=True):
@@ -44,7 +51,8 @@ class Kpi(Struct, frozen=True, kw_only=True):
     procedure: str
     numerator: tuple[Term, ...]
     denominator: tuple[Term, ...]
-    higher_is_better: bool
+    #: None for a share that counts neither successes nor failures.
+    higher_is_better: bool | None
     formula: str
     trigger: str
     counter: str = ""
@@ -53,6 +61,17 @@ class Kpi(Struct, frozen=True, kw_only=True):
     scale: int = 100
     #: What an export calls the numerator and the denominator, if not `VS.<name>.Num` and `.Den`.
     measurements: tuple[str, ...] = ()
+    #: What `unknown` counts, if not the unknown rows of the denominator's first procedure.
+    left_out: Term | None = None
+
+    @property
+    def unknown(self) -> Term:
+        return self.left_out or Term(self.denominator[0].procedure, (UNKNOWN,))
+
+    @property
+    def shows_failures(self) -> bool:
+        """It is a ratio of successes or of failures, so cells can be ranked by it."""
+        return self.unit == "%" and self.higher_is_better is not None
 
 
 class Delay(Struct, frozen=True):

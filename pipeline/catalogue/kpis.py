@@ -110,7 +110,9 @@ _RETAINABILITY = (
         higher_is_better=False,
         formula="drops / (drops + normal releases)",
         trigger="Counted where and when an established context ends, except by handover. A drop has a cause "
-        "that is not configured as normal: the Release Request's, else the Command's. A Reset always drops.",
+        "that is not configured as normal: the Release Request's, else the Command's. A Reset always drops, "
+        "and so does a UE lost in handover. A release after a detach or with a redirection is no drop, "
+        "unless its cause says that the radio link failed.",
         counter="UECNTX.RelReq.Cause (releases that the eNB asks for)",
         difference="Includes releases that the MME starts. Unlike equation 4.8, it divides by contexts that "
         "ended, so it allows for X2 arrivals and stays within 0 to 100 % in every minute.",
@@ -146,6 +148,19 @@ _RETAINABILITY = (
         "Connected time includes the inactivity timer, so ours is lower.",
         unit="/h",
         scale=3_600_000,
+        left_out=Term("context_release", (UNKNOWN,)),
+    ),
+    Kpi(
+        name="redirection_rate",
+        title="Redirection rate",
+        family="retainability",
+        procedure="context_release",
+        numerator=(Term("context_release", (SUCCESS,), lambda row: row.kind == "redirection"),),
+        denominator=(Term("context_release"),),
+        higher_is_better=None,
+        formula="releases with a redirection / (drops + normal releases)",
+        trigger="An established context ends with an RRC release that sends the UE to another carrier or "
+        "technology. That is no drop, and raises no alert.",
     ),
 )
 
@@ -221,6 +236,7 @@ _BOOK = (
             Term("x2_ho_out_execution"),
             Term("x2_ho_out_execution", (UNKNOWN,), _had_status_transfer),
         ),
+        left_out=Term("x2_ho_out_execution", (UNKNOWN,), lambda row: not _had_status_transfer(row)),
         higher_is_better=True,
         formula="SN Status Transfer / X2 Handover Request Acknowledge",
         trigger="Attempt: X2 Handover Request Acknowledge. Success: SN Status Transfer.",
