@@ -31,7 +31,7 @@ _SECTORS = ("North", "East", "West")
 
 
 class IdPool:
-    """Hands out UE ids, and reuses a released one once `rest` others have been released after it."""
+    """Hands out ids, and reuses a released one once `rest` others have been released after it."""
 
     def __init__(self, rest: int) -> None:
         self._rest = rest
@@ -54,7 +54,10 @@ class Mme:
     address: str
     code: int
     gummei: str
+    #: Those of the gateway, which all MMEs share.
+    teids: IdPool
     ue_ids: IdPool = field(default_factory=lambda: IdPool(rest=256))
+    tmsis: IdPool = field(default_factory=lambda: IdPool(rest=128))
 
 
 @dataclass(eq=False, slots=True)
@@ -105,7 +108,10 @@ class Network:
     def __init__(self, rng: Random, sites: int, mmes: int) -> None:
         self._columns = ceil(sqrt(sites))
         self._rows = ceil(sites / self._columns)
-        self.mmes = [Mme(n, f"10.0.0.{n + 1}", n + 1, f"{PLMN}-{MME_GROUP}-{n + 1}") for n in range(mmes)]
+        teids = IdPool(rest=4)
+        self.mmes = [
+            Mme(n, f"10.0.0.{n + 1}", n + 1, f"{PLMN}-{MME_GROUP}-{n + 1}", teids) for n in range(mmes)
+        ]
         names = [stem + ending for stem in _STEMS.split() for ending in _ENDINGS.split()]
         rng.shuffle(names)
         self.sites = [self._site(rng, index, names) for index in range(sites)]

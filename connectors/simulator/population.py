@@ -1,6 +1,6 @@
 """The subscribers: who they are, what they carry and where they go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from math import cos, hypot, sin, sqrt, tau
 from random import Random
@@ -71,8 +71,16 @@ class Subscriber:
     registered: bool = False
     guti: str = ""
     s_tmsi: str = ""
-    #: Whether the signalling so far has tied the GUTI to the IMSI.
+    #: The id in `Mme.tmsis` from which the M-TMSI is made, or 0 if the MME holds none for the UE.
+    tmsi_id: int = 0
+    #: The gateway's TEID of each bearer, by E-RAB id.
+    teids: dict[int, int] = field(default_factory=dict)
+    #: Whether the MME has identified and authenticated the holder of the GUTI during the run.
     identified: bool = False
+    #: Whether the MME can tell the IMSI from the GUTI, without asking the UE.
+    remembered: bool = False
+    #: Whether a readable NAS message has held the IMSI.
+    has_shown_imsi: bool = False
     #: Whether the UE has been on UMTS since its last contact.
     away: bool = False
     has_ims: bool = False
@@ -98,8 +106,36 @@ class Subscriber:
         along = abs((self.phase + self.pace * elapsed_us) % 2 - 1)
         return self.x + self.east * along, self.y + self.north * along
 
+    def teid(self, erab_id: int) -> int:
+        """A bearer gets its TEID when it is first named, and keeps it until it is released."""
+        if erab_id not in self.teids:
+            self.teids[erab_id] = self.mme.teids.take()
+        return self.teids[erab_id]
+
+    def release_bearer(self, erab_id: int) -> None:
+        if erab_id in self.teids:
+            self.mme.teids.release(self.teids.pop(erab_id))
+
+    def release_tmsi(self) -> None:
+        if self.tmsi_id:
+            self.mme.tmsis.release(self.tmsi_id)
+        self.tmsi_id = 0
+
+    def detach(self) -> None:
+        """The bearers go. The UE and the MME keep the GUTI."""
+        self.registered = False
+        for erab_id in list(self.teids):
+            self.release_bearer(erab_id)
+
+    def purge(self) -> None:
+        """The MME forgets the UE, and may give its M-TMSI to another."""
+        self.detach()
+        self.release_tmsi()
+        self.identified = self.remembered = False
+
     def deregister(self) -> None:
-        self.registered = self.identified = False
+        """The UE forgets its GUTI too."""
+        self.purge()
         self.guti = self.s_tmsi = ""
 
 

@@ -7,6 +7,7 @@ from connectors.simulator.faults import Conditions
 from connectors.simulator.flows import interfaces, life, mdt
 from connectors.simulator.scenario import SECOND, Scenario
 from connectors.simulator.systems import load, umts
+from connectors.simulator.truth import Owner
 from connectors.simulator.world import Record, World
 from pipeline.events import Event, Heartbeat
 
@@ -35,6 +36,11 @@ class Simulation:
         """Starts the eNBs' traces. The list grows as events are read, and the caller may empty it."""
         self._world.records = []
         return self._world.records
+
+    def owners(self) -> dict[int, set[Owner]]:
+        """Starts to note whose each S1AP and X2AP message is, by its time. It grows as events are read."""
+        self.truth.owners = {}
+        return self.truth.owners
 
     def _run(self) -> Iterator[list[Event]]:
         world = self._world

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from connectors.simulator.scenario import PLACES, SECOND, Fault
 
@@ -18,6 +18,14 @@ def _time(ts_us: float) -> str:
 
 def _listed(counts: Counter[Any], names: tuple[str, ...]) -> list[dict[str, Any]]:
     return [{**dict(zip(names, key, strict=True)), "count": count} for key, count in sorted(counts.items())]
+
+
+class Owner(NamedTuple):
+    """The subscriber whom a message is about."""
+
+    imsi: str
+    #: Whether this message or an earlier one had the IMSI in readable NAS.
+    has_shown_imsi: bool
 
 
 class Truth:
@@ -41,6 +49,8 @@ class Truth:
         self.sessions: Counter[tuple[str, str]] = Counter()
         #: Messages and measurements.
         self.messages = 0
+        #: By the time of each S1AP and X2AP message. It grows with the run, so it is kept only on request.
+        self.owners: dict[int, set[Owner]] | None = None
 
     def document(self) -> dict[str, Any]:
         optional = {

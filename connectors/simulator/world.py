@@ -12,7 +12,7 @@ from connectors.simulator.population import Subscriber, add_commuters, choose_tr
 from connectors.simulator.radio import Radio, Signals
 from connectors.simulator.reception import distort
 from connectors.simulator.scenario import SECOND, Scenario
-from connectors.simulator.truth import Truth
+from connectors.simulator.truth import Owner, Truth
 from pipeline.events import LAST_TIME_US, Event, Signalling
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ class World:
             self.end = self.start + round(scenario.duration * SECOND)
         self.truth = Truth(self.source, scenario.seed, self.start, faults)
         self.events: list[Event] = []
-        self._tmsis = rng.getrandbits(30)
+        self._first_tmsi = rng.getrandbits(30)
         self.rng = rng
         self.serials = count(1)
         #: None unless trace files are being written.
@@ -105,10 +105,15 @@ class World:
         cell, rsrp = self.signals(subscriber)[0]
         return None if cell.id in self.conditions.sleeping or self.fades(rsrp, 0.5) else cell
 
-    def new_tmsi(self) -> int:
+    def tmsi(self, number: int) -> int:
         # An odd multiplier permutes the 30 free bits, so values look random and do not repeat.
-        self._tmsis += 1
-        return 0xC0000000 | self._tmsis * 0x2545F491 & 0x3FFFFFFF
+        return 0xC0000000 | (self._first_tmsi + number) * 0x2545F491 & 0x3FFFFFFF
+
+    def note_owner(self, subscriber: Subscriber) -> None:
+        """The latest message is about this subscriber."""
+        if self.truth.owners is not None:
+            owner = Owner(subscriber.imsi, subscriber.has_shown_imsi)
+            self.truth.owners.setdefault(self.now, set()).add(owner)
 
     def count(self, procedure: str, cell: str, group: str, outcome: str, cause: str = "") -> None:
         self.truth.attempts[procedure, cell, group, outcome, cause] += 1

@@ -9,6 +9,7 @@ from connectors.simulator.flows.connection import (
     SILENCE,
     Connection,
 )
+from connectors.simulator.population import Subscriber
 from connectors.simulator.systems import core
 from connectors.simulator.world import Flow
 from pipeline.events import Erab, Nas
@@ -21,6 +22,11 @@ VOICE = Erab(7, qci=1)
 _NAS_ANSWER_MS = 12
 
 
+def default_bearers(subscriber: Subscriber) -> tuple[Erab, ...]:
+    """Those that outlast idle time."""
+    return (INTERNET, IMS) if subscriber.has_ims else (INTERNET,)
+
+
 def connect_ims(connection: Connection) -> Flow[None]:
     world = connection.world
     yield world.delay(300)
@@ -30,6 +36,7 @@ def connect_ims(connection: Connection) -> Flow[None]:
     if refused or world.mishap(0.004):
         connection.nas_down(Nas("PDNConnectivityReject", cause="esm:26", pti=2))
         connection.count("pdn_connectivity", FAILURE, "esm:26")
+        connection.subscriber.release_bearer(IMS.id)
         return
     connection.count("pdn_connectivity")
     request = Nas("ActivateDefaultEPSBearerContextRequest", ebi=IMS.id, pti=2, qci=IMS.qci, apn="ims")
@@ -71,6 +78,7 @@ def _set_up(connection: Connection, erab: Erab, procedure: str, request: Nas) ->
     if cause := connection.admission_failure():
         connection.up("E-RABSetupResponse", failed_erabs=(Erab(erab.id, cause=cause),))
         connection.fail(("erab_setup", procedure), cause)
+        connection.subscriber.release_bearer(erab.id)
         return False
     yield from connection.reconfigure(request)
     connection.up("E-RABSetupResponse", erabs=(Erab(erab.id),))
@@ -113,6 +121,7 @@ def _release_erab(connection: Connection, cause: str, *nas: Nas) -> Flow[None]:
     connection.up("E-RABReleaseResponse", erabs=(Erab(VOICE.id),))
     connection.count("erab_release", SUCCESS, cause)
     connection.erabs = connection.erabs[:-1]
+    connection.subscriber.release_bearer(VOICE.id)
 
 
 def modify_context(connection: Connection) -> Flow[None]:

@@ -8,7 +8,7 @@ from connectors.simulator.network import Cell
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
 from connectors.simulator.systems import core, small_cells, tunnels
-from connectors.simulator.wire.nas import is_ciphered
+from connectors.simulator.wire.nas import is_ciphered, plain_size
 from connectors.simulator.world import Flow, World
 from pipeline.events import CIPHERED, Erab, Nas, Signalling, Trace
 from pipeline.records import FAILURE, SUCCESS
@@ -83,8 +83,11 @@ class Connection:
     def claim(self) -> None:
         """The latest S1AP message is this UE's."""
         event, systems = self.world.events[-1], self.world.scenario.systems
-        if systems and isinstance(event, Signalling):
-            if event.message in _NAMING_TUNNELS and not systems.isdisjoint(("core", "user-plane")):
+        if isinstance(event, Signalling):
+            if event.nas and event.nas[0].imsi:
+                self.subscriber.has_shown_imsi = True
+            self.world.note_owner(self.subscriber)
+            if event.message in _NAMING_TUNNELS:
                 event.erabs = self.with_tunnels(event.erabs, uplink=event.direction == "downlink")
             if "small-cells" in systems:
                 fields = small_cells.fields_of(event.message, self.cell, self.subscriber, self.mme_ue_id)
@@ -103,6 +106,7 @@ class Connection:
 
     def record(self) -> None:
         """The latest X2AP message belongs in this eNB's trace."""
+        self.world.note_owner(self.subscriber)
         if self.uu:
             self.uu.record()
 
@@ -139,16 +143,18 @@ class Connection:
         )
         self.claim()
 
-    def nas_up(self, *nas: Nas) -> None:
+    def nas_up(self, *nas: Nas, secured: bool = False) -> None:
         self.shown = self.cell.id
+        nas = self.visible(*nas, secured=secured)
         if self.uu:
-            self.uu.up("ULInformationTransfer", nas=self.visible(*nas))
-        self.up("UplinkNASTransport", nas=self.visible(*nas), cell=self.shown, tac=self.cell.site.tac)
+            self.uu.up("ULInformationTransfer", nas=nas)
+        self.up("UplinkNASTransport", nas=nas, cell=self.shown, tac=self.cell.site.tac)
 
-    def nas_down(self, *nas: Nas) -> None:
-        self.down("DownlinkNASTransport", nas=self.visible(*nas))
+    def nas_down(self, *nas: Nas, secured: bool = False) -> None:
+        nas = self.visible(*nas, secured=secured)
+        self.down("DownlinkNASTransport", nas=nas)
         if self.uu:
-            self.uu.ask("DLInformationTransfer", nas=self.visible(*nas))
+            self.uu.ask("DLInformationTransfer", nas=nas)
 
     def reconfigure(self, *nas: Nas) -> Flow[None]:
         if self.uu:
@@ -160,12 +166,17 @@ class Connection:
         if uu and self.subscriber.consents and not self.subscriber.trace_reference:
             self.up("CellTrafficTrace", cell=self.cell.id, trace=Trace(uu.reference, uu.session))
 
-    def visible(self, *nas: Nas) -> tuple[Nas, ...]:
-        """What a probe can read of one NAS PDU."""
-        if not (self.world.scenario.ciphered and nas and is_ciphered(nas)):
+    def visible(self, *nas: Nas, secured: bool = False) -> tuple[Nas, ...]:
+        """What a probe can read of one NAS PDU.
+
+        Requests and rejects are ciphered only when `secured`, that is, once both ends have taken their
+        security context into use on this connection (TS 24.301, 4.4.5).
+        """
+        if not (self.world.scenario.ciphered and nas and (secured or is_ciphered(nas))):
             return nas
-        # The security header gives this one away.
-        return (Nas("SecurityModeComplete" if nas[0].message == "SecurityModeComplete" else CIPHERED),)
+        if nas[0].message == "SecurityModeComplete":  # the security header gives it away
+            return (Nas("SecurityModeComplete"),)
+        return (Nas(CIPHERED, size=plain_size(nas)),)
 
     def count(self, procedure: str, outcome: str = SUCCESS, cause: str = "") -> None:
         self.world.count(procedure, self.shown, self.subscriber.plmn, outcome, cause)
@@ -236,6 +247,7 @@ def set_up_context(
         erabs, failed = erabs[:-1], (Erab(erabs[-1].id, cause=NO_RESOURCES),)
         connection.count("erab_initial_setup", FAILURE, NO_RESOURCES)
         connection.subscriber.has_ims = False
+        connection.subscriber.release_bearer(failed[0].id)
     connection.up("InitialContextSetupResponse", erabs=ids_only(erabs), failed_erabs=failed)
     connection.erabs = erabs
     connection.subscriber.last_cell = connection.shown

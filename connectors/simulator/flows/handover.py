@@ -121,7 +121,7 @@ def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]
         cause=BETTER_CELL_X2,
         source_cell=connection.cell.id,
         target_cell=target.id,
-        erabs=connection.erabs,
+        erabs=connection.with_tunnels(connection.erabs, uplink=True),
         **mdt.job_fields(landing),
     )
     if world.mishap(0.002):

@@ -33,6 +33,10 @@ _RESELECTION, _MEASUREMENT = 30 * SECOND, 2 * SECOND
 _HYSTERESIS_DB = 3
 
 _REGISTERED_AT_START = 0.95
+#: Of this many subscribers, the MME remembers one from before the run.
+_REMEMBERED_ONE_IN = 3
+#: The share of sessions after which the battery runs out, and of those UEs that the MME also forgets.
+_VANISHES, _PURGED = 0.006, 0.5
 #: Shares of sessions.
 _PAGED, _VOICE, _DETACH, _MODIFIED = 0.2, 0.06, 0.015, 0.03
 #: The share of handovers that go to UMTS.
@@ -65,10 +69,14 @@ def live(world: World, subscriber: Subscriber) -> Flow[None]:
 
 
 def _begin(world: World, subscriber: Subscriber) -> None:
-    """Most UEs attached before the run. The MME asks each for its IMSI when it first hears from it."""
+    """Most UEs attached before the run. The MME authenticates each when it first hears from it."""
     security.assign_guti(world, subscriber)
     subscriber.registered = world.random() < _REGISTERED_AT_START
     subscriber.has_ims = subscriber.handset.volte
+    subscriber.remembered = subscriber.number % _REMEMBERED_ONE_IN == 0
+    if subscriber.registered:
+        for erab in bearers.default_bearers(subscriber):
+            subscriber.teid(erab.id)
     subscriber.tac = world.signals(subscriber)[0][0].site.tac
     subscriber.last_contact = world.now - int(world.random() * _PERIODIC_UPDATE)
 
@@ -82,7 +90,9 @@ def _needs_update(world: World, subscriber: Subscriber) -> bool:
 def _update(world: World, subscriber: Subscriber) -> Flow[None]:
     subscriber.last_contact = world.now
     if subscriber.registered and (cell := world.access(subscriber)):
-        yield from registration.update_when_idle(Connection(world, subscriber, cell))
+        connection = Connection(world, subscriber, cell)
+        if (yield from registration.update_when_idle(connection)):
+            yield from _use_until_idle(connection)
         yield SECOND
 
 
@@ -102,10 +112,21 @@ def _session(world: World, subscriber: Subscriber) -> Flow[None]:
         connected = False
     else:
         connected = yield from service.request_service(connection, "mt-Access" if paged else "mo-Data")
-    if connected and (yield from _use(connection)):
-        yield from end_context(connection, INACTIVE, SUCCESS)
+    if connected:
+        yield from _use_until_idle(connection)
     subscriber.last_contact = world.now
     yield SECOND
+    if subscriber.registered and world.random() < _VANISHES:
+        # An implicit detach shows nothing on S1 (TS 23.401, 4.3.5.2). The UE comes back with its old GUTI.
+        subscriber.detach()
+        if world.random() < _PURGED:
+            subscriber.purge()
+
+
+def _use_until_idle(connection: Connection) -> Flow[None]:
+    if (yield from _use(connection)):
+        yield from end_context(connection, INACTIVE, SUCCESS)
+    connection.subscriber.release_bearer(bearers.VOICE.id)  # a GBR bearer does not outlast a drop
 
 
 def _use(connection: Connection) -> Flow[bool]:

@@ -1,7 +1,7 @@
 """Attach, tracking area update and detach (TS 23.401, 5.3.2, 5.3.3 and 5.3.8)."""
 
 from connectors.simulator.flows import security
-from connectors.simulator.flows.bearers import INTERNET
+from connectors.simulator.flows.bearers import INTERNET, default_bearers
 from connectors.simulator.flows.connection import (
     CORE_MS,
     MME_MS,
@@ -12,11 +12,15 @@ from connectors.simulator.flows.connection import (
 )
 from connectors.simulator.network import PLMN
 from connectors.simulator.systems import core
+from connectors.simulator.wire.nas import has_active_flag
 from connectors.simulator.world import Flow
 from pipeline.events import Nas
 from pipeline.records import FAILURE
 
 _PLMN_NOT_ALLOWED = "emm:11"
+#: With these the MME has no security context for the UE, and so cannot cipher the reject.
+_NO_CONTEXT = ("emm:9", "emm:10")
+_UPDATE_REJECT_CAUSES = (*_NO_CONTEXT, "emm:15")
 #: The GUMMEI of a GUTI mapped from a UMTS identity: the LAC, and a part of the P-TMSI (TS 23.003, 2.8.2).
 _MAPPED_GUMMEI = f"{PLMN}-1001-200"
 
@@ -37,7 +41,7 @@ def admit(
     else:
         return True
     yield world.delay(CORE_MS)
-    connection.nas_down(Nas(reject, cause=cause))
+    connection.nas_down(Nas(reject, cause=cause), secured=subscriber.identified and cause not in _NO_CONTEXT)
     connection.fail(waiting, cause)
     subscriber.deregister()
     yield from release(connection, NORMAL)
@@ -93,12 +97,14 @@ def attach(connection: Connection) -> Flow[bool]:
     return True
 
 
-def update_when_idle(connection: Connection) -> Flow[None]:
+def update_when_idle(connection: Connection) -> Flow[bool]:
+    """Returns whether the UE now has a context, which it asks for with the active flag."""
     world, subscriber = connection.world, connection.subscriber
     periodic = subscriber.tac == connection.cell.site.tac and not subscriber.away
     returns = subscriber.away
     if returns:
-        subscriber.guti = f"{_MAPPED_GUMMEI}-{world.new_tmsi()}"
+        subscriber.guti = f"{_MAPPED_GUMMEI}-{world.tmsi(-next(world.serials))}"
+        subscriber.remembered = True  # by the SGSN, which hands its context over
         subscriber.identified = subscriber.away = False
     request = Nas(
         "TrackingAreaUpdateRequest", kind="periodic" if periodic else "normal", guti=subscriber.guti
@@ -106,20 +112,38 @@ def update_when_idle(connection: Connection) -> Flow[None]:
     yield from connection.open("mo-Signalling", request, s_tmsi=subscriber.s_tmsi if periodic else "")
     if returns:
         yield from core.ask(world, subscriber, "context_transfer")
-    if not (yield from admit(connection, "TrackingAreaUpdateReject", ("tau",), 0.004, ("emm:9", "emm:10"))):
-        return
+    if not (yield from admit(connection, "TrackingAreaUpdateReject", ("tau",), 0.004, _UPDATE_REJECT_CAUSES)):
+        return False
     if not subscriber.identified and not (yield from security.secure(connection, ("tau",))):
-        return
+        return False
+    if has_active_flag(request):
+        return (yield from _accept_with_bearers(connection))
     yield from _accept_update(connection, new_guti=not (periodic and subscriber.identified))
     subscriber.identified = True
     subscriber.last_cell = connection.shown
     yield from release(connection, NORMAL)
+    return False
+
+
+def _accept_with_bearers(connection: Connection) -> Flow[bool]:
+    world, subscriber = connection.world, connection.subscriber
+    yield world.delay(MME_MS)
+    accept = Nas("TrackingAreaUpdateAccept", guti=security.assign_guti(world, subscriber))
+    if not (yield from set_up_context(connection, default_bearers(subscriber), ("tau",), accept)):
+        subscriber.deregister()
+        return False
+    yield connection.radio_delay(15)
+    connection.nas_up(Nas("TrackingAreaUpdateComplete"))
+    subscriber.identified, subscriber.tac = True, connection.cell.site.tac
+    return True
 
 
 def update_when_connected(connection: Connection) -> Flow[None]:
     """A handover has taken the UE into another tracking area."""
     yield connection.radio_delay(80)
-    connection.nas_up(Nas("TrackingAreaUpdateRequest", kind="normal", guti=connection.subscriber.guti))
+    connection.nas_up(
+        Nas("TrackingAreaUpdateRequest", kind="normal", guti=connection.subscriber.guti), secured=True
+    )
     yield from _accept_update(connection, new_guti=False)
 
 
@@ -147,5 +171,5 @@ def detach(connection: Connection) -> Flow[None]:
         connection.nas_down(Nas("DetachAccept"))
     connection.count("s1_connection")
     connection.count("detach")
-    subscriber.registered = False
+    subscriber.detach()
     yield from release(connection, "nas:detach")

@@ -13,9 +13,13 @@ _REJECTS = {"attach": "AttachReject", "tau": "TrackingAreaUpdateReject", "servic
 
 
 def identify(connection: Connection) -> Flow[None]:
-    connection.nas_down(Nas("IdentityRequest"))
+    """With the null cipher the MME always asks, so that every row of such a run has its IMSI group."""
+    asks = not (connection.world.scenario.ciphered and connection.subscriber.remembered)
+    if asks:
+        connection.nas_down(Nas("IdentityRequest"))
     yield connection.radio_delay()
-    connection.nas_up(Nas("IdentityResponse", imsi=connection.subscriber.imsi))
+    if asks:
+        connection.nas_up(Nas("IdentityResponse", imsi=connection.subscriber.imsi))
     yield connection.world.delay(MME_MS)
 
 
@@ -23,7 +27,7 @@ def ask_hss(connection: Connection, procedure: str, waiting: tuple[str, ...]) ->
     """Whatever goes wrong there, the UE hears of a network failure."""
     if not (yield from core.ask(connection.world, connection.subscriber, procedure)):
         return True
-    connection.nas_down(Nas(_REJECTS[waiting[0]], cause="emm:17"))
+    connection.nas_down(Nas(_REJECTS[waiting[0]], cause="emm:17"), secured=procedure == "update_location")
     connection.fail(waiting, "emm:17")
     connection.subscriber.deregister()
     yield from release(connection, NORMAL)
@@ -70,7 +74,9 @@ def secure(connection: Connection, waiting: tuple[str, ...]) -> Flow[bool]:
 
 
 def assign_guti(world: World, subscriber: Subscriber) -> str:
-    tmsi = world.new_tmsi()
+    subscriber.release_tmsi()
+    subscriber.tmsi_id = subscriber.mme.tmsis.take()
+    tmsi = world.tmsi(subscriber.tmsi_id)
     subscriber.guti = f"{subscriber.mme.gummei}-{tmsi}"
     subscriber.s_tmsi = f"{subscriber.mme.code}-{tmsi}"
     return subscriber.guti

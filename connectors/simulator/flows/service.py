@@ -1,7 +1,7 @@
 """From idle to connected: paging and service request (TS 23.401, 5.3.4)."""
 
 from connectors.simulator.flows import registration, security
-from connectors.simulator.flows.bearers import IMS, INTERNET
+from connectors.simulator.flows.bearers import default_bearers
 from connectors.simulator.flows.connection import EXPIRED, SILENCE, Connection, set_up_context
 from connectors.simulator.network import Cell
 from connectors.simulator.population import Subscriber
@@ -18,6 +18,7 @@ _PAGING_CYCLE = 1_280_000
 _GIVEN_UP = 12 * SECOND
 
 _REQUEST = Nas("ServiceRequest")
+_REJECT_CAUSES = ("emm:9", "emm:10", "emm:22")
 _WAITING = ("service_request",)
 
 
@@ -29,6 +30,7 @@ def page(world: World, subscriber: Subscriber) -> Flow[Cell | None]:
     for _ in range(_PAGES):
         for site in world.network.tracking_areas[subscriber.tac]:
             world.s1ap("Paging", "downlink", site.s1_links[mme.index], mme, s_tmsi=subscriber.s_tmsi)
+        world.note_owner(subscriber)
         heard_after = int(world.random() * _PAGING_CYCLE) + world.delay(70)
         yield heard_after
         cell = None if out_of_reach or world.random() < 0.04 else world.access(subscriber)
@@ -52,16 +54,12 @@ def request_service(connection: Connection, establishment_cause: str) -> Flow[bo
         yield SILENCE
         connection.free_ids()
         return False
-    if not (yield from registration.admit(connection, "ServiceReject", _WAITING, 0.001, ("emm:9", "emm:10"))):
+    if not (yield from registration.admit(connection, "ServiceReject", _WAITING, 0.001, _REJECT_CAUSES)):
         return False
     renew = not subscriber.identified or world.random() < 0.02
     if renew and not (yield from security.secure(connection, _WAITING)):
         return False
-    if not (
-        yield from set_up_context(
-            connection, (INTERNET, IMS) if subscriber.has_ims else (INTERNET,), _WAITING
-        )
-    ):
+    if not (yield from set_up_context(connection, default_bearers(subscriber), _WAITING)):
         return False
     subscriber.identified = True
     if renew:

@@ -9,7 +9,7 @@ _FORWARDING = 1 << 31
 
 
 def uplink_tunnel(subscriber: Subscriber, erab: Erab) -> str:
-    return f"{GATEWAY}/{subscriber.number << 4 | erab.id}"
+    return f"{GATEWAY}/{subscriber.teid(erab.id)}"
 
 
 def downlink_tunnel(site: Site, enb_ue_id: int, erab: Erab) -> str:

@@ -10,7 +10,6 @@ from pipeline.events import Erab
 
 #: The serving PLMN. With a two-digit MNC, S1AP and NAS pack it alike.
 PLMN_OCTETS = bytes.fromhex("".join(PLMN.replace("-", "f")[at : at + 2][::-1] for at in (0, 2, 4)))
-GATEWAY = "10.0.1.1"
 
 _VOICE_BIT_RATE = 41_000
 
@@ -73,9 +72,9 @@ def put_qos(bits: Bits, erab: Erab) -> Bits:
     return bits
 
 
-def put_tunnel(bits: Bits, address: str, ue_id: int, erab: Erab) -> Bits:
-    teid = (ue_id << 4 | erab.id) & 0xFFFFFFFF
-    return bits.zeros(1).put(32 - 1, 8).aligned(inet_aton(address) + teid.to_bytes(4))
+def put_tunnel(bits: Bits, erab: Erab) -> Bits:
+    address, teid = erab.tunnel.split("/")
+    return bits.zeros(1).put(32 - 1, 8).aligned(inet_aton(address) + int(teid).to_bytes(4))
 
 
 def put_bit_rates(bits: Bits) -> Bits:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from struct import pack
 
-from connectors.simulator.wire.elements import PLMN_OCTETS, noise
+from connectors.simulator.wire.elements import PLMN_OCTETS, local_id, noise
 from pipeline.events import CIPHERED, Nas
 
 _PLAIN, _PROTECTED, _CIPHERED, _NEW_CONTEXT, _CIPHERED_NEW_CONTEXT = range(5)
@@ -21,6 +21,7 @@ _HEADERS = {
 
 _NETWORK_CAPABILITY = bytes.fromhex("04 e060c040")
 _DRX_AND_VOICE_DOMAIN = bytes.fromhex("5c 0a00  5d 01 03")
+_SECURITY_MODE_COMPLETE_SIZE = 13  # with the IMEISV
 _T3412 = b"\x49"  # 54 minutes
 #: Protocol configuration options that ask for DNS servers, an address and the MTU, and that answer.
 _OPTIONS_ASKED = bytes.fromhex("27 1d 80 8021 10 01000010 810600000000 830600000000 000d00 000a00 001000")
@@ -41,6 +42,11 @@ def _header(messages: tuple[Nas, ...]) -> int:
 
 def is_ciphered(messages: tuple[Nas, ...]) -> bool:
     return _header(messages) in (_CIPHERED, _CIPHERED_NEW_CONTEXT)
+
+
+def has_active_flag(request: Nas) -> bool:
+    """A third of TAU Requests ask for the bearers too. Events have no field for it, so the GUTI decides."""
+    return local_id(request.guti) % 3 == 0
 
 
 def _lv(value: bytes, length_octets: int = 1) -> bytes:
@@ -130,7 +136,7 @@ def _emm(messages: tuple[Nas, ...], tac: int, seed: int, ciphered: bool) -> byte
         case "DetachRequest":
             return bytes([0x45, nas.switch_off << 3 | 1]) + _identity(nas)
         case "TrackingAreaUpdateRequest":
-            update_type = b"\x03" if nas.kind == "periodic" else b"\x00"
+            update_type = bytes([has_active_flag(nas) << 3 | (3 if nas.kind == "periodic" else 0)])
             return b"\x48" + update_type + _identity(nas) + b"\x58" + _NETWORK_CAPABILITY
         case "TrackingAreaUpdateAccept":
             return (
@@ -156,18 +162,27 @@ def _emm(messages: tuple[Nas, ...], tac: int, seed: int, ciphered: bool) -> byte
     return _FIXED_EMM[nas.message]
 
 
-def encode_nas(messages: tuple[Nas, ...], tac: int, seed: int, ciphered: bool, size: int = 12) -> bytes:
-    """One NAS PDU. `seed` decides its random parts, and `size` is the least length of ciphertext."""
+def _plain(messages: tuple[Nas, ...], tac: int, seed: int, ciphered: bool) -> bytes:
+    if messages[0].message in _ESM:
+        return _esm(messages[0], seed)
+    return b"\x07" + _emm(messages, tac, seed, ciphered)
+
+
+def plain_size(messages: tuple[Nas, ...]) -> int:
+    """The octets after the security header. Ciphering does not change their number."""
+    return len(_plain(messages, 0, 0, ciphered=True))
+
+
+def encode_nas(messages: tuple[Nas, ...], tac: int, seed: int, ciphered: bool) -> bytes:
+    """One NAS PDU. `seed` decides its random parts."""
     name = messages[0].message
     if name == "ServiceRequest":
         return bytes([0xC7, seed % 32]) + noise(seed, 2)
     header = _header(messages)
     if name == CIPHERED or (ciphered and header == _CIPHERED_NEW_CONTEXT):
-        body = noise(seed, size + seed % 8)
+        body = noise(seed, messages[0].size if name == CIPHERED else _SECURITY_MODE_COMPLETE_SIZE)
         if body[0] & 15 in (2, 7, 15):  # Wireshark would take it for plain text, and call it malformed
             body = bytes([body[0] ^ 1]) + body[1:]
-    elif name in _ESM:
-        body = _esm(messages[0], seed)
     else:
-        body = b"\x07" + _emm(messages, tac, seed, ciphered)
+        body = _plain(messages, tac, seed, ciphered)
     return bytes([header << 4 | 7]) + noise(~seed % 2**64, 5) + body if header else body

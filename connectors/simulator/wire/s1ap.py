@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from connectors.simulator.network import MME_GROUP, Network, Site
 from connectors.simulator.wire import containers, elements, trace
-from connectors.simulator.wire.elements import GATEWAY, PLMN_OCTETS, erab_item, local_id, noise, put_qos
+from connectors.simulator.wire.elements import PLMN_OCTETS, erab_item, local_id, noise, put_qos, put_tunnel
 from connectors.simulator.wire.nas import encode_nas
 from connectors.simulator.wire.per import (
     IGNORE,
@@ -58,17 +58,9 @@ class _Message:
     site: Site
     encoder: "S1apEncoder"
 
-    def nas(self, ciphertext_size: int = 8) -> bytes:
+    def nas(self) -> bytes:
         event = self.event
-        return sized(
-            encode_nas(event.nas, self.site.tac, event.ts_us, self.encoder.ciphered, ciphertext_size)
-        )
-
-    def put_tunnel(self, bits: Bits, erab: Erab) -> Bits:
-        """The sender's end."""
-        if self.event.direction == "uplink":
-            return elements.put_tunnel(bits, self.site.address, self.event.enb_ue_id or 0, erab)
-        return elements.put_tunnel(bits, GATEWAY, self.event.mme_ue_id or 0, erab)
+        return sized(encode_nas(event.nas, self.site.tac, event.ts_us, self.encoder.ciphered))
 
 
 #: An IE's value, or None to leave it out.
@@ -149,17 +141,17 @@ def _erab_list(
 
 
 def _context_setup_item(message: _Message, erab: Erab) -> Bits:
-    has_nas = bool(message.event.nas)
-    bits = message.put_tunnel(put_qos(erab_item(3, erab, has_nas << 1), erab), erab)
-    return bits.aligned(message.nas(70)) if has_nas else bits
+    has_nas = bool(message.event.nas) and erab is message.event.erabs[0]
+    bits = put_tunnel(put_qos(erab_item(3, erab, has_nas << 1), erab), erab)
+    return bits.aligned(message.nas()) if has_nas else bits
 
 
 def _bearer_setup_item(message: _Message, erab: Erab) -> Bits:
-    return message.put_tunnel(put_qos(erab_item(2, erab), erab), erab).aligned(message.nas(24))
+    return put_tunnel(put_qos(erab_item(2, erab), erab), erab).aligned(message.nas())
 
 
-def _tunnel_item(message: _Message, erab: Erab) -> Bits:
-    return message.put_tunnel(erab_item(2, erab), erab)
+def _tunnel_item(_: _Message, erab: Erab) -> Bits:
+    return put_tunnel(erab_item(2, erab), erab)
 
 
 def _cause_item(_: _Message, erab: Erab) -> Bits:
@@ -187,7 +179,7 @@ _IES: dict[str, tuple[int, _Value]] = {
     "target-id": (4, _target_id),
     "enb-id": (8, lambda m: _ue_id(m.event.enb_ue_id or 0)),
     "to-set-up": (16, _erab_list(17, REJECT, _bearer_setup_item)),
-    "admitted": (18, _erab_list(20, IGNORE, lambda m, erab: m.put_tunnel(erab_item(6, erab), erab))),
+    "admitted": (18, _erab_list(20, IGNORE, lambda _, erab: put_tunnel(erab_item(6, erab), erab))),
     "to-switch": (22, _erab_list(23, REJECT, _tunnel_item)),
     "context-to-set-up": (24, _erab_list(52, REJECT, _context_setup_item)),
     "trace": (25, lambda m: trace.activation(m.event.trace, over_x2=False) if m.event.trace else None),

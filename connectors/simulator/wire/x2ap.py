@@ -2,7 +2,7 @@
 
 from connectors.simulator.network import EARFCN, MME_GROUP, Site
 from connectors.simulator.wire import containers, elements, trace
-from connectors.simulator.wire.elements import GATEWAY, PLMN_OCTETS, erab_item
+from connectors.simulator.wire.elements import PLMN_OCTETS, erab_item
 from connectors.simulator.wire.per import (
     IGNORE,
     INITIATING,
@@ -50,7 +50,7 @@ def _ue_context(event: Signalling) -> bytes:
     bits = elements.put_algorithms(Bits().put(bool(event.mdt_allowed), 5).wide(ue_id, 2))
     elements.put_bit_rates(bits.zeros(2).aligned(elements.noise(event.ts_us, 32)).put(1, 3))
     items = [
-        elements.put_tunnel(elements.put_qos(erab_item(3, erab), erab).zeros(2), GATEWAY, ue_id, erab).done()
+        elements.put_tunnel(elements.put_qos(erab_item(3, erab), erab).zeros(2), erab).done()
         for erab in event.erabs
     ]
     bits.aligned(ie_list(4, IGNORE, items) + sized(containers.handover_preparation(ue_id)))

@@ -1,3 +1,4 @@
+import copy
 import io
 import time
 from collections import Counter
@@ -72,9 +73,12 @@ def test_events_are_what_the_decoder_reads_from_the_capture(scenario):
     read = [e for e in decoded(scenario) if isinstance(e, Signalling)]
     for event in read:  # the encoder makes these up
         event.id = 0
-        event.erabs = tuple(msgspec.structs.replace(erab, tunnel="") for erab in event.erabs)
         event.nas = tuple(msgspec.structs.replace(nas, challenge=0) for nas in event.nas)
-    assert read == simulated(scenario).messages
+    sent = copy.deepcopy(simulated(scenario).messages)
+    for event in (*read, *sent):
+        if event.protocol == "x2ap":  # the decoder has no use for the tunnels of an X2 Handover Request
+            event.erabs = tuple(msgspec.structs.replace(erab, tunnel="") for erab in event.erabs)
+    assert read == sent
 
 
 def test_ciphering_hides_nas_and_changes_nothing_else():
