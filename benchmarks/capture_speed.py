@@ -10,6 +10,7 @@ import argparse
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.race import Cost, measure, race
@@ -34,13 +35,15 @@ def write_capture(path: Path, at_least: int) -> int:
     return count
 
 
-def capture_of(folder: Path, at_least: int) -> tuple[Path, int]:
+def capture_of(
+    folder: Path, size: int, write: Callable[[Path, int], int] = write_capture, name: str = "s1ap"
+) -> tuple[Path, int]:
     """Writes it, unless the folder has it from an earlier run. Its name holds the number of messages."""
     folder.mkdir(parents=True, exist_ok=True)
-    if not any(folder.glob(f"s1ap-{at_least}-*.pcap")):
-        count = write_capture(folder / "unfinished", at_least)
-        (folder / "unfinished").rename(folder / f"s1ap-{at_least}-{count}.pcap")
-    path = next(folder.glob(f"s1ap-{at_least}-*.pcap"))
+    if not any(folder.glob(f"{name}-{size}-*.pcap")):
+        count = write(folder / "unfinished", size)
+        (folder / "unfinished").rename(folder / f"{name}-{size}-{count}.pcap")
+    path = next(folder.glob(f"{name}-{size}-*.pcap"))
     return path, int(path.stem.rpartition("-")[2])
 
 
@@ -52,9 +55,8 @@ def run_tshark(capture: Path) -> tuple[Cost, int]:
         return cost, sum(line[0].isdigit() for line in lines)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--messages", type=int, default=1_000_000, help="the least size of the capture")
+def race_tshark(parser: argparse.ArgumentParser, write: Callable[[Path, int], int], name: str) -> None:
+    """`parser` has an option for the `size` that `write` takes."""
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10), metavar="N")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the capture there, for the next run")
     options = parser.parse_args()
@@ -62,8 +64,21 @@ def main() -> None:
         sys.exit("This benchmark needs tshark on the PATH.")
 
     with tempfile.TemporaryDirectory() as folder:
-        capture, count = capture_of(options.keep or Path(folder), options.messages)
+        capture, count = capture_of(options.keep or Path(folder), options.size, write, name)
         race("tshark", run_tshark, capture, count, "protocol = 's1ap'", options.rounds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument(
+        "--messages",
+        dest="size",
+        type=int,
+        default=1_000_000,
+        metavar="N",
+        help="the least size of the capture",
+    )
+    race_tshark(parser, write_capture, "s1ap")
 
 
 if __name__ == "__main__":
