@@ -243,6 +243,7 @@ _TEXTS = {
     **{f"radioNetwork:{name}": text for name, text in _X2AP.items()},
     **{f"emm:{number}": text for number, text in _EMM.items()},
     **{f"esm:{number}": text for number, text in _ESM.items()},
+    "handover:ue-never-arrived": "The UE was told to hand over and was not heard again",
     "handover:erab-not-admitted": "The handover's target did not take the E-RAB over",
     "tcp:refused": "TCP connection refused",
     "timer:expired": "No answer in time",

@@ -3,7 +3,7 @@
 from heapq import heapify, heappop, heappush
 
 from pipeline import planes
-from pipeline.correlate import calls, contexts, subscribers
+from pipeline.correlate import calls, contexts, holders, subscribers
 from pipeline.correlate.pool import HOUSEKEEPING, MAX_HELD_ROWS, Pool
 from pipeline.correlate.state import (
     SECOND,
@@ -29,6 +29,7 @@ from pipeline.procedures import (
     rrc,
     x2_handover,
 )
+from pipeline.procedures import nas as shared_nas
 from pipeline.radio import connections, router
 from pipeline.records import SUCCESS, TIMEOUT, Activity, Message, Tick
 
@@ -224,17 +225,21 @@ class Correlator:
         call = pool.state.calls[context.call]
         context.seen = call.seen = pool.now
         if pool.identity is not None:
-            subscribers.identify(pool, call, pool.identity)
+            holders.identify(pool, call, pool.identity)
             paging.answered(pool, pool.identity.subscriber, context)
         if event.imei and not call.record.handset:
             call.record.handset = pool.identities.handset(event.imei)
-        if event.nas and event.message not in RETURNS_NAS and not context.released:
+        if event.nas and event.message not in RETURNS_NAS:
             for nas in event.nas:
+                if context.released and not shared_nas.crosses_release(call, nas, event):
+                    continue
                 if nas.imei:
                     call.record.handset = pool.identities.handset(nas.imei)
                 on_nas = NAS_MESSAGES.get(nas.message)
                 if on_nas is not None:
                     on_nas(pool, call, nas, event)
+        if call.replaces:
+            release.supersede(pool, call)
 
     def _run_timers(self, now: int) -> None:
         pool = self.pool
@@ -269,6 +274,7 @@ class Correlator:
                 [d for d in pool.dialogues.values() if d.seen < idle_since and d.source == source.name]
             )
             subscribers.expire(pool, pool.now - int(timers.subscriber * SECOND))
+            holders.expire(pool, pool.now - int(timers.subscriber * SECOND))
             self._arm_new_timers()
 
     def _bound(self) -> None:
@@ -325,7 +331,6 @@ class Correlator:
             if isinstance(dialogue, Context):
                 until = dialogue.release_requested_at
                 contexts.count_connected_time(pool, dialogue, pool.now if until is None else until)
-                dialogue.release_requested_at = None  # still open: the MME has not released it
         self._close_all(own)
         for sweep in planes.SOURCE_SWEEPERS:
             sweep(pool)

@@ -5,6 +5,7 @@ payload in a thousand looks like a valid message, so structure alone is not enou
 """
 
 from collections import OrderedDict
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from connectors.protocols.aper import DecodeError
@@ -26,12 +27,16 @@ _CIPHERED_WITH_NEW_CONTEXT = 4
 _PARTLY_CIPHERED = 5
 _SERVICE_REQUEST = 12
 
-_UNREADABLE = (Nas(CIPHERED),)
 _SERVICE = (Nas("ServiceRequest"),)
 _SECURITY_MODE_COMPLETE = (Nas("SecurityModeComplete"),)
 
 #: The connections (link, `ue` or eNB UE id, MME UE id, whether the cipher is null) and each MME's trust.
 SavedCiphers = tuple[list[tuple[str, int | str | None, int | None, bool]], dict[str, int]]
+
+
+@lru_cache(maxsize=1024)
+def _unreadable(size: int) -> Messages:
+    return (Nas(CIPHERED, size=min(size, 0xFFFF)),)
 
 
 def decode_nas(pdu: bytes, uplink: bool) -> Messages:
@@ -88,7 +93,7 @@ class Ciphers:
                 messages = self._read_ciphered(event, body, erab)
                 if self.keys and messages[0].challenge:
                     self.keys.note(event, messages, b"")
-                if messages is _UNREADABLE and header == _CIPHERED_WITH_NEW_CONTEXT and uplink:
+                if messages[0].message == CIPHERED and header == _CIPHERED_WITH_NEW_CONTEXT and uplink:
                     return _SECURITY_MODE_COMPLETE
                 return messages
             messages = read_plain(body, uplink)
@@ -111,7 +116,7 @@ class Ciphers:
         state = self._connections.get((event.link, event.ue or event.enb_ue_id))
         if state and state[0] == event.mme_ue_id:
             if not state[1]:
-                return _UNREADABLE
+                return _unreadable(len(body))
             try:
                 return read_plain(body, uplink)
             except DecodeError:
@@ -120,14 +125,14 @@ class Ciphers:
         layout = layout_of(body, uplink)
         if layout is None:
             self._learn(event, null=False)
-            return _UNREADABLE
+            return _unreadable(len(body))
         if not conforms(body, layout):
-            return _UNREADABLE
+            return _unreadable(len(body))
         messages = read_plain(body, uplink)
         if any(_proves_null_cipher(nas, body, erab) for nas in messages):
             self._learn(event, null=True)
             return messages
-        return messages if self._trust.get(event.mme or event.link, 0) > 0 else _UNREADABLE
+        return messages if self._trust.get(event.mme or event.link, 0) > 0 else _unreadable(len(body))
 
     def _learn(self, event: Signalling, null: bool) -> None:
         if event.ue or event.enb_ue_id is not None:

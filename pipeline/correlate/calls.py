@@ -4,7 +4,7 @@ from hashlib import blake2b
 
 from pipeline import records
 from pipeline.causes import cause_text
-from pipeline.correlate import subscribers
+from pipeline.correlate import endings, subscribers
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Context, Dialogue
 from pipeline.epc import blame
@@ -54,10 +54,10 @@ def establish(call: Call) -> None:
         record.cause = ""
 
 
-def conclude(pool: Pool, call: Call, outcome: str, cause: str) -> None:
+def conclude(pool: Pool, call: Call, outcome: str, cause: str, at: int | None = None) -> None:
     """The radio connection is over. Before establishment, what the UE came for decides the outcome."""
     record = call.record
-    record.ended_at = pool.now
+    record.ended_at = pool.now if at is None else max(at, record.started_at)
     if record.established or (record.outcome == UNKNOWN and outcome == FAILURE):
         record.outcome = outcome
         record.cause = cause
@@ -69,7 +69,9 @@ def conclude(pool: Pool, call: Call, outcome: str, cause: str) -> None:
 def give_up(pool: Pool, owner: Dialogue, key: str, outcome: str = UNKNOWN, cause: str = "") -> None:
     """Ends an attempt for which no further answer will come."""
     attempt = owner.pending[key]
-    if attempt.answered_at is not None and attempt.row.procedure == "authentication":
+    if attempt.fallback is not None:
+        pool.abandon(owner, key, *attempt.fallback)
+    elif attempt.answered_at is not None and attempt.row.procedure == "authentication":
         pool.settle(owner, key, SUCCESS)  # the network never objected to the response
     elif attempt.obscured:
         pool.abandon(owner, key)
@@ -90,6 +92,8 @@ def close(pool: Pool, dialogue: Dialogue) -> None:
 
 
 def _write_record(pool: Pool, call: Call) -> None:
+    if call.ending is not None or call.complaints:
+        endings.write(pool, call)
     close(pool, call)
     if call.holding:
         pool.stop_holding(call)

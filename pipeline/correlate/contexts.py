@@ -239,7 +239,7 @@ def arrive(pool: Pool, context: Context) -> Context | None:
     previous = pool.state.contexts.get(call.serving)
     call.serving = context.number
     call.record.handovers += 1
-    call.record.ended_at = None
+    call.record.ended_at = call.ending = None
     call.record.outcome = UNKNOWN
     call.record.cause = ""
     if context.mme not in subscribers.names_of(pool, call.mme):
@@ -248,6 +248,7 @@ def arrive(pool: Pool, context: Context) -> Context | None:
     mobility.moved(pool, call, call.cell, context.cell)
     calls.follow(call, context)
     if previous is not None:
+        previous.departure = None
         count_connected_time(pool, previous, pool.now)
     return previous
 

@@ -18,6 +18,10 @@ class Attempt(Struct, omit_defaults=True, gc=False):
     from_ue: bool = False
     #: A second procedure that it counts for, with the same outcome.
     also: str = ""
+    #: The outcome and cause that it gets unless its own answer still comes.
+    fallback: tuple[str, str] | None = None
+    #: The size and time of the ciphered message that is taken for the answer.
+    ciphered: tuple[int, int] | None = None
 
 
 class Dialogue(Struct, omit_defaults=True, gc=False):

@@ -161,6 +161,17 @@ class Pool:
             self.write(owner, replace(attempt.row, procedure=attempt.also), outcome, cause)
         self.write(owner, attempt.row, outcome, cause)
 
+    def cut_short(self, owner: Dialogue, key: str, outcome: str, cause: str) -> None:
+        """The connection is being released. An answer that crosses the release on the wire still counts."""
+        attempt = owner.pending[key]
+        if attempt.fallback is None:
+            attempt.fallback = outcome, cause
+            call = self.state.calls.get(owner.call)
+            if call is not None and attempt.row.procedure in _OPENING_PROCEDURES:
+                record = call.record
+                if not record.established and not record.cause:
+                    record.outcome, record.cause = outcome, cause
+
     def write(self, owner: Dialogue, row: Procedure, outcome: str, cause: str = "") -> None:
         row.outcome = outcome
         row.cause = cause

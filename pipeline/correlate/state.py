@@ -34,6 +34,17 @@ class Link(Dialogue):
     handovers: dict[str, int] = {}
 
 
+class Departure(Struct, omit_defaults=True, gc=False):
+    """The UE has been told to hand over, and has not been heard since."""
+
+    ts: int
+    #: RRC has shown the command itself.
+    over_air: bool = False
+    #: When the source cancelled the handover, and why.
+    cancelled_at: int | None = None
+    cause: str = ""
+
+
 class Context(Dialogue):
     """One UE-associated S1 connection."""
 
@@ -51,7 +62,7 @@ class Context(Dialogue):
     release_requested_at: int | None = None
     release_cause: str = ""
     released: bool = False
-    #: The `context_release` row, written when the release completes.
+    #: Only state of version 1 has it here; see `Call.ending`.
     release: records.Procedure | None = None
     #: CRC of the container in the Handover Required that is open.
     container: int = 0
@@ -68,6 +79,9 @@ class Context(Dialogue):
     counted_in: str = ""
     #: Behind a HeNB gateway: the GUMMEI and the MME's own id for the UE.
     core_id: str = ""
+    departure: Departure | None = None
+    #: When its subscriber opened another connection.
+    superseded_at: int | None = None
 
 
 class Connection(Dialogue):
@@ -94,6 +108,14 @@ class Access(Struct, array_like=True, gc=False):
     csg_id: int | None
     mode: str
     membership: str = ""
+
+
+class Ending(Struct, omit_defaults=True, gc=False):
+    """How an established call ended, as far as is known. RRC may yet overrule it."""
+
+    row: records.Procedure
+    #: QCI by E-RAB ID, of those that end with the call.
+    erabs: dict[int, int | None] = {}
 
 
 class Call(Dialogue, kw_only=True):
@@ -130,6 +152,21 @@ class Call(Dialogue, kw_only=True):
     blamed: Fault | None = None
     #: Its keys in `Epc.calls`.
     names: tuple[str, ...] = ()
+    ending: Ending | None = None
+    #: The eNB's Release Requests with an abnormal cause.
+    complaints: list[records.Procedure] | None = None
+    #: The UE has detached; an RRC release has sent it to another carrier, or has not.
+    detached: bool = False
+    redirected: bool | None = None
+    #: Its key in `State.holders`.
+    holder: str = ""
+    #: The IMSI itself was seen. Or else: the S-TMSI and the tunnels name different subscribers.
+    identified: bool = False
+    disputed: bool = False
+    #: A ciphered message was long enough to hold a new GUTI.
+    offered_guti: bool = False
+    #: An earlier call of the same UE, which this one ends.
+    replaces: int = 0
 
 
 def radio_of(call: Call) -> Radio:
@@ -146,6 +183,7 @@ class X2Handover(Dialogue):
     context: int = 0
     #: The MME and its id for the UE.
     ue: str = ""
+    tunnels: tuple[str, ...] = ()
 
 
 class Page(Dialogue):
@@ -170,6 +208,37 @@ class Subscriber(Struct, array_like=True, gc=False):
     seen: int
     #: The call that last used it.
     call: int
+    #: Its key in `State.holders`, where that is not `subscriber`.
+    holder: str = ""
+    #: It was read in the message that assigned it, so its next assignment will be readable too.
+    assigned: bool = False
+    detached: bool = False
+
+
+class Holder(Struct, array_like=True, gc=False):
+    """A UE with its bearers' tunnels at the gateway. Its key is the subscriber, or `~` and a call id."""
+
+    imsi_group: str
+    handset: str
+    source: str
+    seen: int
+    #: Its latest call.
+    call: int
+    #: The tunnels, and the E-RAB ID of each.
+    tunnels: tuple[str, ...] = ()
+    erabs: bytes = b""
+    mme: str = ""
+    s_tmsi: str = ""
+
+
+class Visitor(Struct, array_like=True, gc=False):
+    """A UE that has left by X2 handover for an eNB which the input does not show."""
+
+    left_at: int
+    subscriber: str
+    imsi_group: str
+    handset: str
+    tunnels: tuple[str, ...]
 
 
 class Source(Struct, omit_defaults=True, gc=False):
@@ -192,6 +261,10 @@ class Source(Struct, omit_defaults=True, gc=False):
     #: By cell.
     gauges: dict[str, Gauge] = {}
     handset_log: bool = False
+    #: By eNB: when a UE that could not be tied to its call last re-established there.
+    reestablished: dict[str, int] = {}
+    #: By GUMMEI and MME UE S1AP ID.
+    visitors: dict[str, Visitor] = {}
 
 
 class State(Struct, omit_defaults=True):
@@ -225,3 +298,6 @@ class State(Struct, omit_defaults=True):
     shows_csg: bool = False
     umts: dict[int, UmtsConnection] = {}
     umts_names: dict[str, int] = {}
+    holders: dict[str, Holder] = {}
+    #: The key of each gateway tunnel's holder.
+    tunnels: dict[str, str] = {}

@@ -46,9 +46,20 @@ def _is_newer(pool: Pool, entry: Subscriber) -> bool:
     return entry.source != pool.source.name and entry.since > pool.now + IN_STEP
 
 
-def look_up(pool: Pool, mme: str, s_tmsi: str, gummei: str = "") -> Subscriber | None:
+def look_up(
+    pool: Pool, mme: str, s_tmsi: str, gummei: str = "", attaching: bool = False
+) -> Subscriber | None:
+    """Whom the S-TMSI names. After a detach it may have gone to someone else in a ciphered message."""
     found = _locate(pool, mme, s_tmsi, gummei)
-    return None if found is None or _is_newer(pool, found[1]) else found[1]
+    if found is None or _is_newer(pool, found[1]):
+        return None
+    return None if found[1].detached and not found[1].assigned and not attaching else found[1]
+
+
+def mark_detached(pool: Pool, mme: str, s_tmsi: str, holder: str) -> None:
+    entry = look_up(pool, mme, s_tmsi)
+    if entry is not None and holder == (entry.subscriber or entry.holder):
+        entry.detached = True
 
 
 def forget(pool: Pool, mme: str, s_tmsi: str, gummei: str = "") -> None:
@@ -57,11 +68,11 @@ def forget(pool: Pool, mme: str, s_tmsi: str, gummei: str = "") -> None:
         del pool.state.subscribers[found[0]][s_tmsi]
 
 
-def present(pool: Pool, call: Call, s_tmsi: str, gummei: str) -> None:
+def present(pool: Pool, call: Call, s_tmsi: str, gummei: str, attaching: bool = False) -> None:
     """The UE names itself by a temporary identity."""
     call.s_tmsi = s_tmsi
     call.gummei = gummei
-    entry = look_up(pool, call.mme, s_tmsi, gummei)
+    entry = look_up(pool, call.mme, s_tmsi, gummei, attaching)
     if entry is not None:
         call.gummei = entry.gummei or gummei
         record = call.record
@@ -69,6 +80,9 @@ def present(pool: Pool, call: Call, s_tmsi: str, gummei: str) -> None:
             record.subscriber = entry.subscriber
             record.imsi_group = entry.imsi_group
             record.handset = entry.handset
+            call.holder = entry.subscriber or entry.holder
+        if not gummei and entry.call != call.number:
+            call.replaces = entry.call  # an old GUTI proves nothing until the network accepts it
     if pool.state.epc is not None:
         index(pool, call)
 
@@ -94,15 +108,16 @@ def identify(pool: Pool, call: Call, identity: Identity) -> None:
         record.handset = ""
         if not call.confirmed:
             call.contested = True
-    record.subscriber = identity.subscriber
+    record.subscriber = call.holder = identity.subscriber
     record.imsi_group = identity.imsi_group
+    call.identified, call.disputed = True, False
     index(pool, call)
     update(pool, call)
 
 
-def confirm(pool: Pool, call: Call) -> None:
+def confirm(pool: Pool, call: Call, assigned: bool = False) -> None:
     """The network has accepted the identity that the call uses."""
-    if not call.s_tmsi:
+    if not call.s_tmsi or call.disputed:
         return
     call.confirmed = True
     call.contested = False
@@ -115,6 +130,9 @@ def confirm(pool: Pool, call: Call) -> None:
             return
         if entry.subscriber == record.subscriber:
             since = min(since, entry.since)
+            if entry.call != call.number and not assigned and entry.call in pool.state.calls:
+                call.replaces = entry.call
+            assigned = assigned or entry.assigned
         del pool.state.subscribers[name][call.s_tmsi]
     pool.state.subscribers.setdefault(call.mme, {})[call.s_tmsi] = Subscriber(
         record.subscriber,
@@ -127,7 +145,12 @@ def confirm(pool: Pool, call: Call) -> None:
         since,
         pool.now,
         call.number,
+        "" if record.subscriber else call.holder,
+        assigned,
     )
+    holder = pool.state.holders.get(call.holder)
+    if holder is not None:
+        holder.mme, holder.s_tmsi = call.mme, call.s_tmsi
     if found is None:
         _bound(pool)
 
@@ -140,7 +163,7 @@ def assign(pool: Pool, call: Call, guti: str) -> None:
         call.former = (call.s_tmsi, call.gummei)
     call.gummei = gummei
     call.s_tmsi = s_tmsi
-    confirm(pool, call)
+    confirm(pool, call, assigned=True)
 
 
 def acknowledge(pool: Pool, call: Call) -> None:
@@ -156,11 +179,15 @@ def lose_track(pool: Pool, call: Call) -> None:
     if call.s_tmsi and not call.contested:
         forget(pool, call.mme, call.s_tmsi, call.gummei)
     call.s_tmsi = ""
-    call.confirmed = False
+    call.confirmed = call.offered_guti = False
 
 
 def update(pool: Pool, call: Call) -> None:
     """Passes on what the call has learnt, unless a later call has taken the entry over."""
+    holder = pool.state.holders.get(call.holder)
+    if holder is not None and holder.call == call.number:
+        holder.handset = call.record.handset
+        holder.seen = max(holder.seen, call.seen)
     if not call.confirmed:
         return
     found = _locate(pool, call.mme, call.s_tmsi, call.gummei)
@@ -169,6 +196,7 @@ def update(pool: Pool, call: Call) -> None:
         entry.subscriber = record.subscriber
         entry.imsi_group = record.imsi_group
         entry.handset = record.handset
+        entry.holder = "" if record.subscriber else call.holder
         entry.cell = call.cell
         entry.tac = call.tac
         entry.seen = max(entry.seen, call.seen)

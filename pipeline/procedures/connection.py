@@ -1,11 +1,11 @@
 """The S1 connection of a UE and its context (TS 36.413, 8.3.1, 8.3.4 and 8.6)."""
 
-from pipeline.correlate import contexts, subscribers
+from pipeline.correlate import contexts, holders, subscribers
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Context, Link
 from pipeline.events import Signalling
 from pipeline.procedures import emm, erab, paging
-from pipeline.records import FAILURE, SUCCESS
+from pipeline.records import CANCELLED, FAILURE, SUCCESS
 
 
 def _initial_ue_message(pool: Pool, link: Link, event: Signalling) -> Context:
@@ -37,6 +37,7 @@ def _nas_transport(pool: Pool, context: Context, event: Signalling) -> None:
 def _setup_request(pool: Pool, context: Context, event: Signalling) -> None:
     pool.begin(context, "initial_context_setup")
     erab.request(pool, context, event, "erab_initial_setup")
+    holders.context_requested(pool, pool.state.calls[context.call], event)
 
 
 def _setup_response(pool: Pool, context: Context, event: Signalling) -> None:
@@ -46,7 +47,10 @@ def _setup_response(pool: Pool, context: Context, event: Signalling) -> None:
     if context.pending:
         for key in erab.open_keys(context, "erab_initial_setup"):
             pool.abandon(context, key)  # the response lists it neither as set up nor as failed
-    emm.context_established(pool, pool.state.calls[context.call])
+    call = pool.state.calls[context.call]
+    emm.context_established(pool, call)
+    if context.released and call.record.outcome == CANCELLED:
+        call.record.outcome = SUCCESS  # the response has crossed the Release Command
 
 
 def _setup_failure(pool: Pool, context: Context, event: Signalling) -> None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from pipeline.correlate import calls, subscribers
+from pipeline.correlate import holders, subscribers
 from pipeline.correlate.pool import Pool
-from pipeline.correlate.state import Call
+from pipeline.correlate.state import SECOND, Attempt, Call
 from pipeline.events import CIPHERED, Nas, Signalling
 from pipeline.procedures import nas as shared
-from pipeline.records import CANCELLED, FAILURE, SUCCESS
+from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
 
 Handler = Callable[[Pool, Call, Nas, Signalling], None]
 
@@ -18,10 +18,26 @@ _REGISTRATIONS = ("attach", "tau")
 #: What a refusal of the whole connection takes with it.
 _CONNECTION_SETUP = (*_REGISTRATIONS, "service_request", "pdn_connectivity", "default_bearer", "cs_fallback")
 
+# A cipher keeps the length of a message (TS 24.301, 8.2). These are octets after the security header.
+#: A reject with its cause, a back-off timer and an extended cause. The barest accept is no longer.
+_LONGEST_REJECT = 8
+#: Tracking Area Update Complete and GUTI Reallocation Complete, which acknowledge a new GUTI.
+_COMPLETE = 2
+#: GUTI Reallocation Command, the shortest message with a GUTI.
+_SHORTEST_WITH_GUTI = 14
+_IDENTITY_REQUEST, _AUTHENTICATION_REQUEST = 3, 36
+#: The MME repeats an unanswered Authentication Request for longer than this before it releases (T3460).
+_PROMPT_RELEASE = 5 * SECOND
+
 
 def _opens(procedure: str) -> Handler:
     def handle(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
         shared.request(pool, call, procedure, nas, event)
+        if procedure == "attach":
+            call.detached = False
+            if nas.guti and not call.record.subscriber:
+                gummei, s_tmsi = subscribers.split_guti(nas.guti)
+                subscribers.present(pool, call, s_tmsi, gummei, attaching=True)
         if nas.kind.endswith("csfb"):
             call.record.cs_fallback = True
             pool.begin(call, "cs_fallback").row.kind = nas.kind
@@ -80,11 +96,19 @@ def _rejects(procedure: str) -> Handler:
 
 def _detach_request(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
     _open_detach(pool, call, nas, event)
+    if not nas.kind.startswith("imsi"):  # an IMSI detach ends only the circuit-switched services
+        detached(pool, call)
     if nas.switch_off:
         pool.abandon(call, "detach", SUCCESS)  # 5.5.2.2.2: no accept is sent
 
 
 _open_detach = _opens("detach")
+
+
+def detached(pool: Pool, call: Call) -> None:
+    call.detached = True
+    holders.free(pool, call)
+    subscribers.mark_detached(pool, call.mme, call.s_tmsi, call.holder)
 
 
 def _guti_reallocation_command(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
@@ -122,6 +146,8 @@ def _authenticated(pool: Pool, call: Call) -> None:
 
 def _security_mode_command(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
     _authenticated(pool, call)
+    if "tau" in call.pending:
+        call.pending["tau"].ciphered = None  # the answer comes after this
     shared.request(pool, call, "security_mode", nas, event)
 
 
@@ -132,12 +158,43 @@ def _ciphered(pool: Pool, call: Call, nas: Nas, event: Signalling) -> None:
         if attempt.from_ue != uplink:
             attempt.obscured = True
     if uplink:
+        _ciphered_uplink(pool, call, nas.size)
         return
-    for procedure in _REGISTRATIONS:
-        if procedure in call.pending:
-            subscribers.lose_track(pool, call)
-            if event.message == "InitialContextSetupRequest":
+    tau = call.pending.get("tau")
+    if tau is not None and tau.ciphered is None:
+        tau.ciphered = nas.size, pool.now
+    if "attach" in call.pending or (tau is not None and not nas.size):
+        subscribers.lose_track(pool, call)
+    elif not 0 < nas.size < _SHORTEST_WITH_GUTI and (tau is not None or event.message in _NAS_TRANSPORTS):
+        call.offered_guti = True
+    if event.message == "InitialContextSetupRequest":
+        for procedure in _REGISTRATIONS:
+            if procedure in call.pending:
                 call.pending[procedure].answered_at = pool.now
+
+
+_NAS_TRANSPORTS = ("DownlinkNASTransport", "DLInformationTransfer")
+
+
+def _ciphered_uplink(pool: Pool, call: Call, size: int) -> None:
+    tau = call.pending.get("tau")
+    if tau is not None and tau.ciphered is not None:
+        asked, at = tau.ciphered
+        if size == _COMPLETE and asked >= _SHORTEST_WITH_GUTI:
+            tau.answered_at = at
+            pool.settle(call, "tau", SUCCESS)
+        elif asked in (_IDENTITY_REQUEST, _AUTHENTICATION_REQUEST):
+            tau.ciphered = None  # that was a question, so the answer is yet to come
+    if size == _COMPLETE or (not size and call.offered_guti):
+        subscribers.lose_track(pool, call)
+
+
+def _was_accepted(pool: Pool, tau: Attempt) -> bool:
+    """Whether the ciphered answer before a normal release can only have been an accept."""
+    if tau.ciphered is None:
+        return False
+    size, at = tau.ciphered
+    return size > _LONGEST_REJECT and (size != _AUTHENTICATION_REQUEST or pool.now - at < _PROMPT_RELEASE)
 
 
 def context_established(pool: Pool, call: Call) -> None:
@@ -169,15 +226,23 @@ def connection_released(pool: Pool, call: Call, cause: str, normal: bool) -> Non
         pool.abandon(call, "detach", SUCCESS)
     if cause == "nas:authentication-failure":
         shared.fail(pool, call, ("authentication", *_CONNECTION_SETUP), cause)
-    for key, attempt in list(call.pending.items()):
+    if call.offered_guti and not normal:
+        subscribers.lose_track(pool, call)  # the UE may have taken the GUTI, and its answer been lost
+    tau = call.pending.get("tau")
+    if tau is not None and tau.ciphered is not None and normal and _was_accepted(pool, tau):
+        tau.answered_at = tau.ciphered[1]
+        pool.settle(call, "tau", SUCCESS)
+        subscribers.confirm(pool, call)
+    _authenticated(pool, call)  # the network never objected to the response
+    for key, attempt in call.pending.items():
         needs_context = attempt.row.procedure in ("attach", "service_request") and not call.record.established
-        if needs_context and call.ciot and normal:
-            pool.abandon(call, key)
-        elif needs_context and attempt.obscured and not call.ciot:
+        if needs_context and attempt.obscured and not call.ciot:
             # Whatever the ciphered answer said, neither procedure succeeds without a context.
-            pool.abandon(call, key, FAILURE, CIPHERED_REJECT if normal else cause)
+            pool.cut_short(call, key, FAILURE, CIPHERED_REJECT if normal else cause)
+        elif attempt.obscured or (needs_context and call.ciot and normal):
+            pool.cut_short(call, key, UNKNOWN, "")
         else:
-            calls.give_up(pool, call, key, CANCELLED if normal else FAILURE, cause)
+            pool.cut_short(call, key, CANCELLED if normal else FAILURE, cause)
 
 
 NAS_MESSAGES: dict[str, Handler] = {

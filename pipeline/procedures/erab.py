@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from pipeline.catalogue.procedures import ERAB_END
-from pipeline.correlate import contexts
+from pipeline.correlate import contexts, holders
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Context
 from pipeline.events import Signalling
@@ -75,7 +75,13 @@ def _answer(pool: Pool, context: Context, event: Signalling, procedure: str) -> 
         pool.count("orphans")
 
 
+def _setup_request(pool: Pool, context: Context, event: Signalling) -> None:
+    request(pool, context, event, "erab_setup")
+    holders.bind(pool, pool.state.calls[context.call], event.erabs)
+
+
 def _release_command(pool: Pool, context: Context, event: Signalling) -> None:
+    holders.free(pool, pool.state.calls[context.call], {erab.id for erab in event.erabs})
     request(pool, context, event, "erab_release")
     for erab in event.erabs:
         context.pending[f"erab_release/{erab.id}"].row.cause = erab.cause
@@ -108,7 +114,7 @@ def _release_indication(pool: Pool, context: Context, event: Signalling) -> None
 
 
 UE_MESSAGES: dict[str, Callable[[Pool, Context, Signalling], None]] = {
-    "E-RABSetupRequest": partial(request, procedure="erab_setup"),
+    "E-RABSetupRequest": _setup_request,
     "E-RABSetupResponse": partial(_answer, procedure="erab_setup"),
     "E-RABModifyRequest": partial(request, procedure="erab_modify"),
     "E-RABModifyResponse": partial(_answer, procedure="erab_modify"),

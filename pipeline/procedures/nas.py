@@ -10,6 +10,11 @@ def from_ue(event: Signalling) -> bool:
     return event.direction == "uplink" or event.message in ("InitialUEMessage", "UplinkNASTransport")
 
 
+def crosses_release(call: Call, nas: Nas, event: Signalling) -> bool:
+    """Whether the message is an answer that the UE sent before the release reached it."""
+    return from_ue(event) and not nas.message.endswith("Request") and bool(call.pending or call.offered_guti)
+
+
 def request(pool: Pool, call: Call, procedure: str, nas: Nas, event: Signalling, key: str = "") -> Attempt:
     attempt = pool.begin(call, procedure, key, nas.qci)
     attempt.from_ue = from_ue(event)

@@ -1,28 +1,41 @@
 """How a context ends (TS 36.413, 8.3.2, 8.3.3 and 10.6), and whether that is a drop."""
 
 from pipeline.catalogue.procedures import ABNORMAL_RELEASE_REQUEST
-from pipeline.correlate import calls, contexts
+from pipeline.correlate import calls, contexts, endings
 from pipeline.correlate.pool import Pool
-from pipeline.correlate.state import Context, Link
+from pipeline.correlate.state import SECOND, Call, Context, Link
 from pipeline.events import Signalling
-from pipeline.procedures import emm, erab
+from pipeline.procedures import departures, emm
 from pipeline.radio import connections, root_cause
 from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
 
 HANDED_OVER = "radioNetwork:successful-handover"
 _HANDOVER_CANCELLED = "radioNetwork:handover-cancelled"
 
+#: The eNB may hold a superseded context until its inactivity timer runs out.
+_LATE_RELEASE = 300 * SECOND
+
 
 def release(pool: Pool, context: Context, cause: str, *, drop: bool = False) -> None:
     """Settles everything that the end of the context decides. The context itself is closed later."""
     if context.released:
         return
+    call = pool.state.calls[context.call]
+    serving = call.serving == context.number
+    if serving and cause == "nas:detach":
+        emm.detached(pool, call)  # the request may have been ciphered
     began = pool.now
-    if context.release_requested_at is not None:
+    if context.release_requested_at is not None and cause != HANDED_OVER:
         began, cause, drop = context.release_requested_at, context.release_cause, False
+    if context.superseded_at is not None:
+        began = min(began, context.superseded_at)
     handed_over = cause == HANDED_OVER
-    normal = not drop and (handed_over or pool.is_normal(cause))
-    serving = contexts.is_serving(pool, context)
+    normal = (not drop and (handed_over or pool.is_normal(cause))) or endings.is_excused(call, cause)
+    lost = ""
+    if context.departure is not None and serving and not handed_over and not call.detached:
+        lost = departures.lost_with(pool, context, cause, began)
+        if lost and normal:
+            cause, normal = lost, False
     context.released = True
     contexts.retire(pool.state.links[context.link], context)
     contexts.count_connected_time(pool, context, began)
@@ -31,44 +44,57 @@ def release(pool: Pool, context: Context, cause: str, *, drop: bool = False) -> 
         pool.settle(context, "s1_ho_out_execution", SUCCESS)
     cut_short = CANCELLED if normal or cause == _HANDOVER_CANCELLED else FAILURE
     if serving and not normal:
-        root_cause.note_drop(pool, context, by_reset=drop)
+        root_cause.note_drop(pool, context, by_reset=drop, in_handover=bool(lost))
     if context.connection:
         connections.context_ended(pool, context, cut_short, cause)
-    for key in list(context.pending):
-        pool.abandon(context, key, cut_short, cause)
+    for key in context.pending:
+        pool.cut_short(context, key, cut_short, cause)
     if not serving:
         return
 
-    call = pool.state.calls[context.call]
+    outcome = SUCCESS if normal else FAILURE
     if not handed_over:
         for number in context.x2_handovers:
             handover = pool.state.x2_handovers.get(number)
             if handover is not None:
-                for key in list(handover.pending):
-                    pool.abandon(handover, key, cut_short, cause)
-        if call.pending:
+                for key in handover.pending:
+                    pool.cut_short(handover, key, cut_short, cause)
+                pool.linger(handover, connections.AFTERMATH)
+        if call.pending or call.offered_guti:
             emm.connection_released(pool, call, cause, normal)
-        if context.established:
-            _record_end(pool, context, began, cause, normal)
-    calls.conclude(pool, call, SUCCESS if normal else FAILURE, cause)
+        if call.record.established:
+            endings.note(pool, call, context, outcome, cause, began).erabs = context.erabs
+    calls.conclude(pool, call, outcome, cause, began)
 
 
-def _record_end(pool: Pool, context: Context, began: int, cause: str, normal: bool) -> None:
-    row = context.release = pool.row(context, "context_release")
-    row.started_at = began
-    row.outcome = SUCCESS if normal else FAILURE
-    row.cause = cause
-    for erab_id in list(context.erabs):
-        erab.end(pool, context, erab_id, normal, began, cause)
+def supersede(pool: Pool, call: Call) -> None:
+    """A UE has one S1 connection (TS 23.401, 5.3.4.1), so its earlier one ended when this call began."""
+    earlier, call.replaces = pool.state.calls.get(call.replaces), 0
+    context = None if earlier is None else pool.state.contexts.get(earlier.serving)
+    if earlier is None or context is None or context.released or context.superseded_at is not None:
+        return
+    if not earlier.record.established or not pool.in_step(context.source):
+        return
+    if earlier.record.started_at <= call.record.started_at and call.record.purpose != "handover":
+        context.superseded_at = call.record.started_at
+        if context.release_requested_at is None:
+            contexts.count_connected_time(pool, context, context.superseded_at)
+            if context.expires is None:
+                pool.linger(context, _LATE_RELEASE)
 
 
 def lapse(pool: Pool, context: Context, cause: str = "") -> None:
     """Closes a context of which no more will be heard. Only a Release Request can tell how it ended."""
     if context.release_requested_at is not None:
         release(pool, context, context.release_cause)
-    elif cause and contexts.is_serving(pool, context):
-        contexts.count_connected_time(pool, context, pool.now)
-        calls.conclude(pool, pool.state.calls[context.call], UNKNOWN, cause)
+    elif contexts.is_serving(pool, context):
+        call = pool.state.calls[context.call]
+        if context.superseded_at is not None:
+            endings.note(pool, call, context, UNKNOWN, "", context.superseded_at)
+            calls.conclude(pool, call, UNKNOWN, "", context.superseded_at)
+        elif cause:
+            contexts.count_connected_time(pool, context, pool.now)
+            calls.conclude(pool, call, UNKNOWN, cause)
     contexts.close_context(pool, context)
 
 
@@ -86,7 +112,9 @@ def _request(pool: Pool, link: Link, event: Signalling) -> Context | None:
         context.release_cause = event.cause
         pool.linger(context, pool.timer("context_release"))
         if not pool.is_normal(event.cause) and event.cause != HANDED_OVER:
-            pool.write(context, pool.row(context, ABNORMAL_RELEASE_REQUEST), FAILURE)
+            call, row = pool.state.calls[context.call], pool.row(context, ABNORMAL_RELEASE_REQUEST)
+            row.cause = event.cause
+            call.complaints = [*(call.complaints or ()), row]
     return context
 
 
@@ -108,6 +136,7 @@ def _complete(pool: Pool, link: Link, event: Signalling) -> Context | None:
     if context is None:
         pool.count("orphans")
         return None
+    call = pool.state.calls[context.call]
     if event.mme_ue_id in link.commands and not context.released:
         # The Command was the MME's first word, so only this message ties its id to the eNB's.
         if "s1_connection" in context.pending:
@@ -115,9 +144,10 @@ def _complete(pool: Pool, link: Link, event: Signalling) -> Context | None:
         release(pool, context, link.commands.pop(event.mme_ue_id))
     elif not context.released and context.release_requested_at is None:
         pool.count("orphans")
-        calls.conclude(pool, pool.state.calls[context.call], UNKNOWN, "")
-    if context.release is not None and pool.now >= context.release.started_at:
-        context.release.duration_ms = (pool.now - context.release.started_at) / 1000
+        if call.serving == context.number:
+            calls.conclude(pool, call, UNKNOWN, "")
+    if call.ending is not None and call.serving == context.number and pool.now >= call.ending.row.started_at:
+        call.ending.row.duration_ms = (pool.now - call.ending.row.started_at) / 1000
     lapse(pool, context)
     return context
 

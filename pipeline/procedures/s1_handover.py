@@ -12,11 +12,11 @@ The two legs have no UE id in common. The source's container, which the MME pass
 ties them into one call.
 """
 
-from pipeline.correlate import contexts, subscribers
+from pipeline.correlate import contexts, holders, subscribers
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Context, Link
 from pipeline.events import Signalling
-from pipeline.procedures import erab, handover, release
+from pipeline.procedures import departures, erab, handover, release
 from pipeline.records import CANCELLED, FAILURE, SUCCESS
 
 
@@ -24,6 +24,7 @@ def _required(pool: Pool, context: Context, event: Signalling) -> None:
     contexts.establish(pool, context)
     kind = handover.handover_type(event.handover_type)
     handover.leave_from(pool, context, event.source_cell)
+    departures.stays(pool, context)
     if "s1_ho_out_execution" in context.pending:
         pool.abandon(context, "s1_ho_out_execution", CANCELLED)  # the UE is still here
     handover.begin(pool, context, "s1_ho_out_preparation", kind, context.cell, event.target_cell)
@@ -34,6 +35,8 @@ def _required(pool: Pool, context: Context, event: Signalling) -> None:
 
 def _command(pool: Pool, context: Context, event: Signalling) -> None:
     contexts.discard(pool.state.leaving, context.container, context.number)
+    if contexts.is_serving(pool, context):
+        departures.told(pool, context)
     handover.execute(
         pool, context, "s1_ho_out_execution", pool.answer(context, "s1_ho_out_preparation", SUCCESS)
     )
@@ -47,11 +50,11 @@ def _preparation_failure(pool: Pool, context: Context, event: Signalling) -> Non
 def _cancel(pool: Pool, context: Context, event: Signalling) -> None:
     contexts.discard(pool.state.leaving, context.container, context.number)
     pool.settle(context, "s1_ho_out_preparation", CANCELLED, event.cause)
-    pool.settle(context, "s1_ho_out_execution", CANCELLED, event.cause)
+    departures.cancel(pool, context, "s1_ho_out_execution", context, event.cause)
     target = pool.state.contexts.get(context.handover_target)
     if target is not None:
         pool.settle(target, "s1_ho_in_preparation", CANCELLED, event.cause)
-        pool.settle(target, "s1_ho_in_execution", CANCELLED, event.cause)
+        departures.cancel(pool, target, "s1_ho_in_execution", None, event.cause)
 
 
 def _source_of(pool: Pool, event: Signalling) -> Context | None:
@@ -78,6 +81,7 @@ def _request(pool: Pool, link: Link, event: Signalling) -> Context:
     )
     if source is None:
         pool.state.calls[context.call].record.purpose = "handover"
+        holders.recognise(pool, pool.state.calls[context.call], event)
     else:
         contexts.discard(pool.state.leaving, source.container, source.number)
         source.handover_target = context.number
@@ -132,6 +136,9 @@ def _notify(pool: Pool, context: Context, event: Signalling) -> None:
     for erab_id, qci in context.erabs.items():
         erab.add(pool, context, erab_id, qci)
     source = contexts.arrive(pool, context)
+    holders.bind(pool, pool.state.calls[context.call], context.uplinks)
+    if source is not None:
+        departures.arrived(source)
     if source is not None and not source.released:
         if context.erabs:
             erab.left_behind(pool, source, context, set(context.erabs))

@@ -13,11 +13,11 @@ The source's S1 context ends with no S1AP message of its own.
 
 from msgspec.structs import replace
 
-from pipeline.correlate import calls, contexts, subscribers
+from pipeline.correlate import calls, contexts, holders, subscribers
 from pipeline.correlate.pool import Pool, enb_of
 from pipeline.correlate.state import Context, Link, X2Handover
 from pipeline.events import Signalling
-from pipeline.procedures import erab, handover, release
+from pipeline.procedures import departures, erab, handover, release
 from pipeline.procedures.handover import INTRA_LTE
 from pipeline.radio import connections, mobility
 from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
@@ -68,9 +68,13 @@ def _request(pool: Pool, link: Link, event: Signalling) -> X2Handover:
     pool.state.x2_handovers[number] = pool.dialogues[number] = dialogue
     dialogue.cell = (event.cell if event.traced == "sent" else "") or event.source_cell
     dialogue.ue = "" if event.mme_ue_id is None else f"{event.gummei} {event.mme_ue_id}"
+    dialogue.tunnels = tuple(item.tunnel for item in event.erabs if item.tunnel)
     context = _source_context(pool, event)
+    if event.traced == "received" and (arriving := connections.find(pool, event.ue)) is not None:
+        holders.welcome(pool, pool.state.calls[arriving.call], dialogue.ue, event)
     if context is not None:
         contexts.establish(pool, context)
+        departures.stays(pool, context)
         handover.leave_from(pool, context, event.source_cell)
         context.seen = pool.now
         context.x2_handovers = (*(n for n in context.x2_handovers if n in pool.state.x2_handovers), number)
@@ -103,6 +107,7 @@ def _answered(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
 def _acknowledge(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
     dialogue = _answered(pool, link, event)
     if dialogue is not None:
+        departures.told(pool, pool.state.contexts.get(dialogue.context))
         for leg in _LEGS:
             handover.execute(
                 pool, dialogue, f"{leg}_execution", pool.settle(dialogue, f"{leg}_preparation", SUCCESS)
@@ -120,6 +125,10 @@ def _preparation_failure(pool: Pool, link: Link, event: Signalling) -> X2Handove
 def _cancel(pool: Pool, link: Link, event: Signalling) -> X2Handover | None:
     dialogue = _find(pool, link, event.sender, event)
     if dialogue is not None:
+        source = pool.state.contexts.get(dialogue.context)
+        for leg in _LEGS:
+            if f"{leg}_preparation" not in dialogue.pending:
+                departures.cancel(pool, dialogue, f"{leg}_execution", source, event.cause)
         _end(pool, dialogue, CANCELLED, event.cause)
     return dialogue
 
@@ -144,6 +153,9 @@ def _ue_context_release(pool: Pool, link: Link, event: Signalling) -> X2Handover
         if f"{leg}_preparation" in dialogue.pending:
             pool.abandon(dialogue, f"{leg}_preparation", SUCCESS)  # the capture missed the acknowledge
         pool.settle(dialogue, f"{leg}_execution", SUCCESS)
+    call = pool.state.calls.get(dialogue.call)
+    if call is not None and event.traced == "received":
+        holders.see_off(pool, call, dialogue.ue, dialogue.tunnels)
     context = pool.state.contexts.get(dialogue.context)
     if context is not None:
         _leave(pool, context)
@@ -152,14 +164,13 @@ def _ue_context_release(pool: Pool, link: Link, event: Signalling) -> X2Handover
 
 
 def _leave(pool: Pool, context: Context) -> None:
-    context.release_requested_at = None  # whatever the source believed, the UE has arrived
-    release.release(pool, context, release.HANDED_OVER)
+    release.release(pool, context, release.HANDED_OVER)  # whatever the source believed, the UE has arrived
     contexts.close_context(pool, context)
 
 
 def _end(pool: Pool, dialogue: X2Handover, outcome: str, cause: str) -> None:
     end = pool.abandon if outcome == UNKNOWN else pool.settle
-    for key in list(dialogue.pending):
+    for key in [key for key, attempt in dialogue.pending.items() if attempt.fallback is None]:
         end(dialogue, key, outcome, cause)
     close_handover(pool, dialogue)
 
@@ -191,6 +202,8 @@ def _path_switch_request(pool: Pool, link: Link, event: Signalling) -> Context:
         context.source_mme_ue_id = event.source_mme_ue_id
         if call is None:
             pool.state.calls[context.call].record.purpose = "handover"
+    if source is not None:
+        departures.stays(pool, source)
     if event.cell:
         contexts.locate(pool, context, event.cell, event.tac)
     for item in event.erabs:
@@ -207,6 +220,14 @@ def _path_switch_acknowledge(pool: Pool, context: Context, event: Signalling) ->
     if context.released:
         return
     source, switched = contexts.arrive(pool, context), set(context.erabs)
+    holders.bind(pool, pool.state.calls[context.call], event.erabs)
+    for number in (*context.x2_handovers, *(source.x2_handovers if source is not None else ())):
+        dialogue = pool.state.x2_handovers.get(number)
+        targets = (
+            () if dialogue is None else (attempt.row.target_cell for attempt in dialogue.pending.values())
+        )
+        if dialogue is not None and context.cell in targets:
+            departures.arrived(dialogue)
     for item in event.failed_erabs:
         erab.released(pool, context, item.id, item.cause)
     if source is not None:

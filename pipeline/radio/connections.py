@@ -65,6 +65,7 @@ def adopt(pool: Pool, event: Signalling, context: Context, left: Call | None) ->
     if left is not None and not call.record.subscriber:
         ours, theirs = call.record, left.record
         ours.subscriber, ours.imsi_group, ours.handset = theirs.subscriber, theirs.imsi_group, theirs.handset
+        call.holder = left.holder
     return call
 
 

@@ -84,10 +84,11 @@ class Failure:
         elif target_cell and self._cell not in ("", target_cell):
             self._conclude(WRONG_CELL, source_cell, target_cell)
 
-    def in_cell(self, cell: str, best_neighbour_dbm: float | None) -> None:
+    def in_cell(self, cell: str, serving_dbm: float | None, best_neighbour_dbm: float | None) -> None:
         """The link failed after a long stay. Where no neighbour was usable, no handover would have helped."""
         weak = self._pool.settings.radio.weak_rsrp_dbm
-        in_hole = best_neighbour_dbm is not None and best_neighbour_dbm < weak
+        best_dbm = serving_dbm if best_neighbour_dbm is None else best_neighbour_dbm
+        in_hole = best_dbm is not None and best_dbm < weak
         if cell and self._cell not in ("", cell) and not in_hole:
             self._conclude(TOO_LATE, cell, self._cell)
 
@@ -101,8 +102,10 @@ class Failure:
             self.of_handover(radio.last_move.source_cell, radio.last_move.target_cell)
         elif from_setup or self._call.record.started_at < recent:
             signal = radio.signal
-            fresh = signal is not None and self._ts - signal.ts <= rules.evidence_s * SECOND
-            self.in_cell(self._call.cell, signal.best_neighbour_dbm if signal and fresh else None)
+            if signal is not None and self._ts - signal.ts <= rules.evidence_s * SECOND:
+                self.in_cell(self._call.cell, signal.rsrp_dbm, signal.best_neighbour_dbm)
+            else:
+                self.in_cell(self._call.cell, None, None)
 
     def by_report(self, report: Report, failed_cell: str) -> None:
         self._ts = self._ts if report.ts_us is None else report.ts_us
@@ -111,7 +114,7 @@ class Failure:
         if report.failure == "hof" or (since_ms is not None and since_ms <= early_s * 1000):
             self.of_handover(report.previous_cell, failed_cell)
         elif since_ms is not None or not report.previous_cell:
-            self.in_cell(failed_cell, best_neighbour(report))
+            self.in_cell(failed_cell, report.rsrp_dbm, best_neighbour(report))
 
     def by_handover_report(self) -> None:
         event = self._event

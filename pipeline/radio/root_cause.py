@@ -22,6 +22,7 @@ _BY_CAUSE = {
 }
 _HANDOVER_CAUSES = frozenset(
     {
+        "handover:ue-never-arrived",
         "radioNetwork:tx2relocoverall-expiry",
         "radioNetwork:tS1relocoverall-expiry",
         "radioNetwork:ho-failure-in-target-EPC-eNB-or-target-system",
@@ -37,17 +38,16 @@ _RADIO_CAUSES = _HANDOVER_CAUSES | {
 _EXECUTIONS = ("s1_ho_out_execution", "x2_ho_out_execution", "intra_enb_ho_out_execution")
 
 
-def note_drop(pool: Pool, context: Context, by_reset: bool) -> None:
+def note_drop(pool: Pool, context: Context, by_reset: bool, in_handover: bool) -> None:
     """Notes what is under way as the context is lost, before the release ends those attempts."""
     call = pool.state.calls[context.call]
     if by_reset:
         radio_of(call).ending = Finding(pool.now, "reset", "An S1 Reset covered the connection")
         return
-    for number in (context.number, context.connection, *context.x2_handovers):
-        dialogue = pool.dialogues.get(number)
-        if dialogue is not None and any(name in dialogue.pending for name in _EXECUTIONS):
-            evidence = "The link was lost while a handover was being executed"
-            radio_of(call).ending = Finding(pool.now, HANDOVER_FAILURE, evidence)
+    owners = (pool.dialogues.get(n) for n in (context.number, context.connection, *context.x2_handovers))
+    if in_handover or any(owner and name in owner.pending for owner in owners for name in _EXECUTIONS):
+        evidence = "The link was lost while a handover was being executed"
+        radio_of(call).ending = Finding(pool.now, HANDOVER_FAILURE, evidence)
 
 
 def explain(pool: Pool, call: Call) -> None:
@@ -66,7 +66,7 @@ def _find(rules: RadioRules, radio: Radio, cause: str, ended_at: int) -> tuple[s
     ending, verdict = radio.ending, radio.verdict
     if ending is not None and ending.root_cause != HANDOVER_FAILURE:
         return ending.root_cause, ending.evidence
-    if cause not in _RADIO_CAUSES:
+    if cause not in _RADIO_CAUSES and (ending is None or cause in _BY_CAUSE):
         return (_BY_CAUSE[cause], _released(cause)) if cause in _BY_CAUSE else (UNKNOWN, "")
     if verdict is not None and is_fresh(verdict.ts):
         return verdict.root_cause, verdict.evidence
