@@ -231,9 +231,10 @@ def _evict(pool: Pool, newest: str) -> None:
         for key in islice(pool.state.holders, 1 + pool.settings.limits.subscribers // 100)
         if key != newest
     ]
+    # One with an S-TMSI is counted when that is dropped.
+    pool.count("evicted", sum(not pool.state.holders[key].s_tmsi for key in oldest))
     for key in oldest:
         _drop(pool, key)
-    pool.count("evicted", len(oldest))
 
 
 def expire(pool: Pool, before: int) -> None:

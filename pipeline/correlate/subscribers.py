@@ -34,6 +34,8 @@ def _locate(pool: Pool, mme: str, s_tmsi: str, gummei: str) -> tuple[str, Subscr
     entry = directories[mme].get(s_tmsi) if mme in directories else None
     if entry is not None and (not gummei or entry.gummei == gummei):
         return mme, entry
+    if entry is not None and not entry.gummei and gummei not in pool.state.gummeis:
+        return mme, entry  # where every accept is ciphered, no message says which GUMMEI an MME has
     for name in pool.state.gummeis.get(gummei, ()) if gummei else names_of(pool, mme):
         entry = directories[name].get(s_tmsi) if name in directories else None
         if entry is not None and (not gummei or entry.gummei in ("", gummei)):

@@ -23,11 +23,6 @@ HANDED_OVER = "radioNetwork:successful-handover"
 JOB = "001-01-00A1B2"
 
 
-#: How many of the last fields of each list are increments.
-SUMMED = {"counters": 2, "handset_counters": 2, "causes": 1, "quality": 1, "csg_counters": 2}
-SUMMED |= {"funnel_counters": 1, "bearer_counters": 6, "measure_counters": 2, "load_counters": 3}
-
-
 def guti(m_tmsi):
     return f"{GUMMEI}-{m_tmsi}"
 
@@ -269,10 +264,11 @@ class Rows:
             "forwardings",
         ):
             tables[name] = Counter(map(msgspec.json.encode, getattr(self.results, name)))
-        for name, values in SUMMED.items():
-            sums = tables[name] = Counter()
-            for row in map(msgspec.structs.astuple, getattr(self.results, name)):
-                if "heartbeats" not in row:
-                    for column in range(values):
-                        sums[row[:-values], column] += row[column - values]
+        for name in Results.__struct_fields__:
+            rows = getattr(self.results, name)
+            for row in rows if isinstance(rows, list) else ():
+                summed, values = getattr(row, "SUMMED", ()), msgspec.structs.asdict(row)
+                key = tuple(value for field, value in values.items() if field not in summed)
+                for field in summed if "heartbeats" not in key else ():
+                    tables.setdefault(name, Counter())[key, field] += values[field]
         return {name: Counter({key: n for key, n in rows.items() if n}) for name, rows in tables.items()}

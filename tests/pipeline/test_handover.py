@@ -106,7 +106,7 @@ def test_an_s1_handover_with_no_release_at_the_source():
     target.release()
     rows = tap.run()
     assert rows.of("s1_ho_in_execution", "outcome") == ["success"]
-    assert rows.of("s1_ho_out_execution", "outcome") == ["timeout"]
+    assert rows.of("s1_ho_out_execution", "outcome") == ["success"]
     assert rows.of("context_release", "cell", "outcome") == [(cell(2), "success")]
 
 

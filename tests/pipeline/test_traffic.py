@@ -119,7 +119,7 @@ def test_connected_ues_mean_and_peak():
     tap.wait(30 - 0.03)
     first = tap.ue(1, 1, 1).resume()  # from 30 s
     tap.wait(15 - 0.03)
-    second = tap.ue(1, 2, 2).resume()  # from 45 s
+    second = tap.ue(1, 2, 2).resume(2)  # from 45 s
     tap.wait(30 - 0.01)
     first.release(request="")  # until 75 s
     tap.wait(75 - 0.02)
