@@ -7,6 +7,7 @@ from typing import BinaryIO, cast
 from connectors.export.writers import as_text
 from connectors.store.connection import translated_errors
 from connectors.store.database import Database
+from connectors.store.suggestions import suggesting
 from pipeline.errors import UsageError
 
 _TOKEN = re.compile(
@@ -71,7 +72,7 @@ def run_sql(database: Database, sql: str, format: str | None = None) -> Generato
         and name in client.server_settings
         and not client.server_settings[name].readonly
     }
-    with translated_errors(database.location):
+    with suggesting(sql, client, database.location), translated_errors(database.location):
         if words[0] not in ("SELECT", "WITH", "("):
             # The embedded engine streams nothing else.
             yield from guarded([client.raw_query(sql, settings=settings, fmt=chosen)])

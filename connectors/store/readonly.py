@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from connectors.store.connection import Folder, StoreError, translated_errors
 from connectors.store.database import Database
 from connectors.store.screening import Vocabulary, screen
+from connectors.store.suggestions import suggesting
 
 if TYPE_CHECKING:
     from clickhouse_connect.driver import Client
@@ -49,7 +50,8 @@ class ReadOnly:
         """A FORMAT clause wins over `format`. Parameters are in ClickHouse's escaped text form."""
         if len(sql.encode(errors="replace")) > MAX_QUERY_BYTES:
             raise StoreError(f"the query is longer than {MAX_QUERY_BYTES // 1024} KiB", "QUERY_IS_TOO_LARGE")
-        with self._session() as client, translated_errors(self._store.location):
+        location = self._store.location
+        with self._session() as client, suggesting(sql, client, location), translated_errors(location):
             vocabulary = self._vocabulary = self._vocabulary or _vocabulary_of(client)
             # In hexadecimal, the text cannot be taken for SQL or for a parameter on the way.
             hexadecimal = sql.encode(errors="replace").hex()

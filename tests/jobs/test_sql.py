@@ -4,6 +4,7 @@ import pytest
 
 from connectors.store import StoreError, open_store
 from connectors.store.adhoc import run_sql
+from connectors.store.readonly import ReadOnly
 from pipeline.errors import UsageError
 from tests.stores import CELLWATCH, cellwatch, environment
 
@@ -80,3 +81,24 @@ def test_an_endless_answer_streams_and_ends_quietly_with_its_reader(folder):
         assert sql.stdout.readline() == b"0\n"
         sql.stdout.close()
         assert (sql.wait(60), sql.stderr.read()) == (0, b"")
+
+
+def test_a_mistyped_name_is_answered_with_the_nearest_view_or_column(folder):
+    hints = {
+        "SELECT * FROM Procedure": "The nearest view is `procedures`",
+        "SELECT * FROM stored_call": "The nearest view is `calls`",
+        "DESCRIBE cals": "The nearest view is `calls`",
+        "SELECT * FROM zzzq": "SHOW TABLES lists the views",
+        "SELECT p.outcom FROM procedures p": "The nearest column is `outcome`",
+        "SELECT rsrp FROM mdt_samples": "The nearest column is `rsrp_dbm`",
+        "SELECT 1 FROM kpis JOIN calls USING (cel)": "The nearest column is `cell`",
+        "SELECT outcome FROM kpis": "It is a column of `calls`",
+    }
+    with open_store(folder) as store:
+        reader = ReadOnly(store)
+        for sql, hint in hints.items():
+            with pytest.raises(StoreError, match=hint) as own:
+                list(run_sql(store, sql))
+            with pytest.raises(StoreError, match=hint) as served:
+                reader.run(sql, "TSV")
+            assert "stored_calls" not in f"{own.value} {served.value}"
