@@ -7,6 +7,7 @@ from unicodedata import normalize
 
 from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import SortedReader
+from connectors.inputs.trace_sessions import left_out
 from connectors.inputs.xml_stream import Element, has_element, read_elements
 from connectors.text.values import BadValue, integer
 from pipeline.events import Event, Signalling, Trace
@@ -54,7 +55,10 @@ class TraceFailureReader(SortedReader[tuple[Signalling, str]]):
         if not plmn:
             raise BadValue("the trace reference has no MCC and MNC; give --plmn")
         trace = Trace(f"{plmn}-{_trace_id(element.find('TRACE_ID')):06X}")
-        trace.session = integer(element.find("TraceRecordingSessionReference"), "the session", 0xFFFF)
+        try:
+            trace.session = integer(element.find("TraceRecordingSessionReference"), "the session", 0xFFFF)
+        except BadValue as fault:
+            self.warn(left_out(fault))
         event = Signalling(
             v=1,
             ts_us=ts_us,

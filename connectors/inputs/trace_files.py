@@ -1,6 +1,7 @@
 """TS 32.423 trace files: a recording session for each UE, or for each message as one vendor writes them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BufferedIOBase
 from typing import Literal, NamedTuple
 from zlib import crc32
@@ -11,7 +12,7 @@ from connectors.inputs import trace_values as values
 from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import Broken, SortedReader
 from connectors.inputs.times import checked
-from connectors.inputs.trace_sessions import Session, Sessions
+from connectors.inputs.trace_sessions import Session, Sessions, left_out
 from connectors.inputs.xml_stream import Element, has_element, read_elements
 from connectors.protocols import s1ap
 from connectors.protocols.aper import DecodeError
@@ -31,6 +32,9 @@ _UNDECODED = "S1AP and X2AP trace messages without rawMsg"
 _OTHER_QUANTITIES = "trace measurements of other quantities"
 _RECORD_BYTES = 400
 _MAX_NEIGHBOURS = 32
+#: No file covers more. A larger `changeTime` is in another unit.
+_LONGEST_FILE_US = 31 * 86_400 * 1_000_000
+_SECOND_US = 1_000_000
 
 
 class _Message(NamedTuple):
@@ -65,7 +69,9 @@ class TraceReader(SortedReader[_Message | _Sample]):
     def scan(self, stream: BufferedIOBase) -> Iterator[None]:
         self._sessions = sessions = Sessions(self, self._reuses)
         self._begin_us: int | None = None
+        self._in_milliseconds = False
         self._sample: _Sample | None = None
+        self._bad_meas: tuple[int, BadValue] | None = None
         try:
             for elements in read_elements(stream, _RECORDS, {"tracerecsession"}):
                 for element in elements:
@@ -110,12 +116,33 @@ class TraceReader(SortedReader[_Message | _Sample]):
         self._links = {protocol: f"{self._node}/{name}" for protocol, name in _INTERFACES.items()}
         self.begin(self._begin_us, self._node, sender)
         if header.find("MCC"):
-            self._sessions.file_plmn = self.plmn(header.find("MCC"), header.find("MNC"))
+            with self._sessions.optional():
+                self._sessions.file_plmn = self.plmn(header.find("MCC"), header.find("MNC"))
 
     def _time(self, element: Element) -> int:
         if self._begin_us is None:
             raise Broken(element.line, "the file has no fileHeader with a beginTime")
-        return checked(self._begin_us + values.offset_us(element.get("changeTime")))
+        text = element.get("changeTime")
+        offset_us = _LONGEST_FILE_US if ":" in text else values.offset_us(text)
+        if not self._in_milliseconds and offset_us >= 2000 * _SECOND_US and text.isdecimal():
+            self._in_milliseconds = self._fits_session_start(element, self._begin_us + offset_us // 1000)
+        if self._in_milliseconds and text.isdecimal():
+            self.warn("count changeTime in milliseconds, not in seconds, as stime shows; it is converted")
+            offset_us //= 1000
+        if abs(offset_us) < _LONGEST_FILE_US:
+            return checked(self._begin_us + offset_us)
+        with suppress(BadValue):
+            if abs((ts_us := self.clock.read(text[:100])) - self._begin_us) < _LONGEST_FILE_US:
+                self.warn("have a date in changeTime, not the seconds since beginTime; it is read as such")
+                return ts_us
+        raise BadValue("changeTime is not a number of seconds within a month of beginTime")
+
+    def _fits_session_start(self, element: Element, ts_us: int) -> bool:
+        session = element.above("tracerecsession")
+        with suppress(BadValue):
+            start_us = self.clock.read(session.get("stime") if session else "")
+            return start_us != self._begin_us and abs(ts_us - start_us) <= _SECOND_US
+        return False
 
     def _message(self, msg: Element) -> None:
         ts_us = self._time(msg)
@@ -160,7 +187,12 @@ class TraceReader(SortedReader[_Message | _Sample]):
 
     def _measurement(self, meas: Element) -> None:
         """The `meas` that follow one another with one time are one sample. The first cell serves."""
-        ts_us, quantity = self._time(meas), values.quantity_of(meas)
+        ts_us, bad = self._time(meas), None
+        try:
+            quantity = values.quantity_of(meas)
+        except BadValue as fault:
+            # Its cell keeps its place, or a neighbour would become the serving cell.
+            quantity, bad = ("", 0), (meas.line, fault)
         if quantity is None:
             self.counts[_OTHER_QUANTITIES] += 1
             return
@@ -175,20 +207,31 @@ class TraceReader(SortedReader[_Message | _Sample]):
             self._end_sample()
             event = Measurement(v=1, ts_us=ts_us, source=self.source, pool=self.options.pool, cell="")
             sample = self._sample = _Sample(self._sessions.open(meas), event, {})
-        if cell[1] is None and field in ("power_headroom_db", "timing_advance"):
+        if cell[1] is None and field in ("power_headroom_db", "timing_advance", ""):
             cell = next(iter(sample.cells), cell)
-        sample.cells.setdefault(cell, {})[field] = value
+        heard = sample.cells.setdefault(cell, {})
+        if bad:
+            self._bad_meas = bad
+        else:
+            heard[field] = value
         self._locate(sample.event, meas.find("ueLocation"))
 
     def _locate(self, event: Measurement, text: str) -> None:
-        if text and (location := values.location_of(text)):
-            event.latitude, event.longitude = location.latitude, location.longitude
-            event.uncertainty_m = location.uncertainty_m
+        if text:
+            with self._sessions.optional():
+                if location := values.location_of(text):
+                    event.latitude, event.longitude = location.latitude, location.longitude
+                    event.uncertainty_m = location.uncertainty_m
 
     def _end_sample(self) -> None:
-        if sample := self._sample:
+        sample, bad = self._sample, self._bad_meas
+        self._sample = self._bad_meas = None
+        if sample and any(sample.cells.values()):
             self.sorter.add(sample.event.ts_us, sample, _RECORD_BYTES * (2 + len(sample.cells)))
-        self._sample = None
+            if bad:
+                self.warn(left_out(bad[1]))
+        elif bad:
+            self.reject(*bad)
 
     def event(self, ts_us: int, record: _Message | _Sample) -> tuple[Event, bytes] | None:
         session = self._sessions[record.session]
@@ -256,7 +299,7 @@ class TraceReader(SortedReader[_Message | _Sample]):
         event.rat = "umts" if serving.keys() & {"rscp_dbm", "ecno_db"} else "lte"
         event.cell = self.cell(eci, plmn or session.plmn)
         event.ue, event.trace_reference = self._sessions.ue(session), session.reference
-        for (plmn, other), heard in others:
+        for (plmn, other), heard in filter(lambda each: each[1], others):
             neighbour = Neighbour(cell=self.cell(other, plmn or session.plmn))
             neighbour.rsrp_dbm, neighbour.rsrq_db = heard.get("rsrp_dbm"), heard.get("rsrq_db")
             neighbour.rscp_dbm, neighbour.ecno_db = heard.get("rscp_dbm"), heard.get("ecno_db")

@@ -1,6 +1,8 @@
 """The recording sessions of a trace file. What names a session's job comes after its messages."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from connectors.inputs.sorted_reader import Broken, SortedReader
@@ -12,6 +14,11 @@ from connectors.text.values import BadValue
 MAX_SESSIONS = 5_000_000
 MAX_UES = 500_000
 _TRACE_ID = re.compile("[0-9A-F]{1,6}")
+
+
+def left_out(fault: BadValue) -> str:
+    """The warning for an optional value."""
+    return f"have a bad value, which is left out: {fault}"
 
 
 class Session(NamedTuple):
@@ -53,9 +60,18 @@ class Sessions:
                 raise BadValue(f"the {record.name} is outside any traceRecSession")
         return len(self._closed)
 
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """A bad value read inside costs a warning, and not its record."""
+        try:
+            yield
+        except BadValue as fault:
+            self._reader.warn(left_out(fault))
+
     def identify(self, ue: Element) -> None:
-        imsi, imei = identity_of(ue)
-        self._imsi, self._imei = imsi or self._imsi, imei or self._imei
+        with self.optional():
+            imsi, imei = identity_of(ue)
+            self._imsi, self._imei = imsi or self._imsi, imei or self._imei
 
     def name_job(self, reference: Element) -> None:
         spelling = tuple([child.name + child.text[:40] for child in reference.children[:4]])
@@ -68,7 +84,10 @@ class Sessions:
         elif not _TRACE_ID.fullmatch(trace_id):
             raise BadValue("TRACE_ID is not 3 hexadecimal octets")
         else:
-            self._job = self._reader.plmn(mcc, mnc) if mcc or mnc else "", trace_id.zfill(6)
+            plmn = ""
+            with self.optional():
+                plmn = self._reader.plmn(mcc, mnc) if mcc or mnc else ""
+            self._job = plmn, trace_id.zfill(6)
             if spelling and len(self._spellings) < MAX_UES:
                 self._spellings[spelling] = self._job
 

@@ -157,8 +157,7 @@ def test_measurements_of_one_time_are_one_sample(attribute, element):
         (msg(1, IMSI, "50"), "channel is unknown"),
         (msg(1, IMSI, f"{IMSI}0", "S1AP"), "S1AP PDU does not decode"),
         (msg("nan", *REQUEST), "changeTime"),
-        (msg(IMSI, *REQUEST), "between 1970 and 2099"),
-        (ue(f"{IMSI}00"), "IMSI"),
+        (msg(IMSI, *REQUEST), "within a month of beginTime"),
         (meas("RSRP", 98), "bin number"),
     ],
 )
