@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from struct import Struct
+from zlib import crc32
 
 from connectors.protocols.aper import OVERRUN, DecodeError
 from connectors.protocols.identities import challenge_of, digits
@@ -22,6 +23,9 @@ _COMMANDS = {
     322: "Reset",
     323: "Notify",
 }
+NAMES = tuple(command + kind for command in _COMMANDS.values() for kind in ("Request", "Answer"))
+
+_SESSION_ID, _ORIGIN_HOST = 263, 264
 _USER_NAME, _RESULT_CODE, _EXPERIMENTAL_RESULT, _EXPERIMENTAL_RESULT_CODE = 1, 268, 297, 298
 _TERMINAL_INFORMATION, _IMEI, _AUTHENTICATION_INFO, _E_UTRAN_VECTOR = 1401, 1402, 1413, 1414
 _RAND, _KASME = 1447, 1450
@@ -57,16 +61,26 @@ def _avps(data: bytes, at: int = 0) -> Iterator[tuple[int, bytes]]:
 
 
 def decode_s6a(pdu: bytes, event: Signalling) -> Vectors:
-    """Fills the event, or raises `DecodeError`. The keys are returned, and never part of the event."""
+    """Fills the event, or raises `DecodeError`. The keys are returned, and never part of the event.
+
+    In the exchange, `sequence` is the Hop-by-Hop Identifier, `teid` a hash of a request's End-to-End
+    Identifier and Origin-Host, and `tunnel` a hash of the Session-Id.
+    """
     command = int.from_bytes(pdu[5:8])
     event.message = _COMMANDS.get(command, f"Command-{command}") + ("Request" if pdu[4] & 0x80 else "Answer")
     vectors: Vectors = {}
+    exchange = Exchange(int.from_bytes(pdu[12:16]))
     try:
         if size_of(pdu) > len(pdu):
             raise IndexError
         for code, value in _avps(pdu[: size_of(pdu)], HEADER_SIZE):
             if code == _USER_NAME:
                 event.imsi = digits(value.decode("ascii", "replace"), 6, 15)
+            elif code == _SESSION_ID:
+                # Some nodes put the IMSI in it.
+                exchange.tunnel = f"{crc32(value):08x}"
+            elif code == _ORIGIN_HOST and pdu[4] & 0x80:
+                exchange.teid = crc32(value.lower(), crc32(pdu[16:20])) or 1
             elif code == _RESULT_CODE:
                 event.cause = f"diameter:{int.from_bytes(value[:4])}"
             elif code == _EXPERIMENTAL_RESULT and (
@@ -82,5 +96,6 @@ def decode_s6a(pdu: bytes, event: Signalling) -> Vectors:
         raise DecodeError("the message or one of its AVPs ends early") from None
     if not event.cause and not pdu[4] & 0x80:
         raise DecodeError("it has no result code")
-    event.exchange = Exchange(int.from_bytes(pdu[12:16]), challenges=tuple(filter(None, vectors)))
+    exchange.challenges = tuple(filter(None, vectors))
+    event.exchange = exchange
     return vectors

@@ -56,6 +56,13 @@ def expect(call: Call, row: Procedure) -> None:
         call.faults[_key(row)] = fault
 
 
+def forget(call: Call, row: Procedure) -> None:
+    """The call no longer waits for that node."""
+    fault = call.faults.get(_key(row))
+    if fault is not None and fault.waiting:
+        del call.faults[_key(row)]
+
+
 def _own_fault(now: int, row: Procedure) -> Fault | None:
     """The node that answered the attempt with a failure. A release that cuts one short is no answer."""
     procedure, cause = row.procedure, row.cause

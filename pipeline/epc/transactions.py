@@ -1,21 +1,28 @@
-"""Pairs the requests of GTPv2-C (TS 29.274) and Diameter S6a (TS 29.272) with their answers."""
+"""Pairs the requests of GTPv2-C (TS 29.274) and Diameter S6a (TS 29.272) with their answers.
+
+A request is one attempt however many hops it takes, and its outcome is the answer that its originator got.
+"""
+
+from msgspec.structs import replace
 
 from pipeline.catalogue.epc import EXCHANGES
 from pipeline.correlate import calls
 from pipeline.correlate.plane import Plane
 from pipeline.correlate.pool import Pool, enb_of
 from pipeline.correlate.state import SECOND, Call
-from pipeline.epc import blame, joins, sessions
-from pipeline.epc.state import Epc, Session, Transaction
+from pipeline.epc import blame, joins, relays, sessions
+from pipeline.epc.state import Epc, Hop, Session, Transaction
 from pipeline.events import Exchange, Signalling
 from pipeline.identity import Identity
-from pipeline.records import FAILURE, SUCCESS
+from pipeline.records import FAILURE, SUCCESS, Procedure
 
 _REQUESTS = {request: procedure for procedure, (request, _) in EXCHANGES.items()}
 _ANSWERS = {answer: procedure for procedure, (_, answer) in EXCHANGES.items()}
 
 #: A repeat that crossed the answer, and the answer to that repeat, come within this time.
 _REPEATS = 2 * SECOND
+#: After these the originator may try another peer (RFC 6733, 7.1.3).
+_TRY_ELSEWHERE = ("diameter:3002", "diameter:3004", "diameter:3005", "diameter:3006")
 _EXPIRY_CHECK = 600 * SECOND
 _NO_EXCHANGE = Exchange()
 
@@ -49,33 +56,65 @@ def _take(pool: Pool, event: Signalling) -> Transaction | None:
 def _request(pool: Pool, epc: Epc, event: Signalling, exchange: Exchange) -> Transaction:
     procedure = _REQUESTS[event.message]
     key = f"{procedure} {event.sender} {event.receiver} {exchange.sequence}"
-    earlier = epc.transactions.get(key)
+    earlier = relays.find(epc, key)
     if earlier is not None:
         if pool.in_step(earlier.source) and pool.identity in (None, earlier.identity):
+            _await_answer(pool, earlier, procedure)
             return earlier
         _close(pool, earlier)
-    addressed = sessions.control(f"{event.receiver}/{exchange.teid}") if exchange.teid else ""
+    is_addressed = exchange.teid and event.protocol == "gtpv2"
+    addressed = sessions.control(f"{event.receiver}/{exchange.teid}") if is_addressed else ""
     session = sessions.owner_of(epc, addressed)
     identity = pool.identity or (session.identity if session else None)
     call = joins.call_for(pool, epc, event, identity)
     if call is not None and call.record.subscriber:
         identity = Identity(call.record.subscriber, call.record.imsi_group)
-    session = None if identity is None else epc.sessions.get(identity.subscriber)
 
+    shared = relays.shared_keys(procedure, event, exchange, identity)
+    transaction = relays.under_way(pool, epc, event, shared, identity)
+    if transaction is None:
+        transaction = _begin(pool, epc, event, key, identity, call)
+    else:
+        relays.name(epc, transaction, key)
+        _await_answer(pool, transaction, procedure)
+    for each in shared:
+        relays.name(epc, transaction, each)
+    hop = relays.add_hop(transaction, key, event, exchange, pool.now)
+    if call is not None and procedure in transaction.pending:
+        blame.expect(call, _row_of(transaction, procedure, hop))
+    if identity is not None and addressed:
+        sessions.own(epc, sessions.use(pool, epc, identity, transaction.handset), addressed)
+    return transaction
+
+
+def _begin(
+    pool: Pool, epc: Epc, event: Signalling, key: str, identity: Identity | None, call: Call | None
+) -> Transaction:
+    procedure, exchange = _REQUESTS[event.message], event.exchange or _NO_EXCHANGE
+    session = None if identity is None else epc.sessions.get(identity.subscriber)
     transaction = Transaction(pool.next_number(), event.source, pool.now, key=key, identity=identity)
     epc.transactions[key] = pool.dialogues[transaction.number] = transaction
     transaction.handset = pool.identities.handset(event.imei) or (session.handset if session else "")
-    transaction.tunnel, transaction.bearers = exchange.tunnel, tuple(erab.id for erab in event.erabs)
+    transaction.session = exchange.tunnel if event.protocol == "diameter" else ""
     _place(pool, transaction, call, event)
     row = pool.begin(transaction, procedure, qci=event.erabs[0].qci if event.erabs else None).row
-    row.peer, row.apn = event.receiver, exchange.apn or _apn(session, transaction.bearers)
+    row.peer, row.apn = event.receiver, exchange.apn or _apn(session, tuple(erab.id for erab in event.erabs))
     _name(pool, transaction)
-    if call is not None:
-        blame.expect(call, row)
-    if identity is not None and addressed:
-        sessions.own(epc, sessions.use(pool, epc, identity, transaction.handset), addressed)
     pool.linger(transaction, pool.timer(procedure) + 1)
     return transaction
+
+
+def _row_of(transaction: Transaction, procedure: str, hop: Hop) -> Procedure:
+    """One hop as if it were an attempt, so that a root cause can name the node at its end."""
+    return replace(transaction.pending[procedure].row, peer=hop.receiver, started_at=hop.sent_at)
+
+
+def _await_answer(pool: Pool, transaction: Transaction, procedure: str) -> None:
+    """The request has been sent again, so an answer that was held was not the last word."""
+    attempt = transaction.pending.get(procedure)
+    if attempt is not None and attempt.answered_at is not None:
+        attempt.answered_at, transaction.held_cause, transaction.turned_away = None, "", False
+        pool.linger(transaction, max(attempt.deadline - pool.now, 0) + 1)
 
 
 def _place(pool: Pool, transaction: Transaction, call: Call | None, event: Signalling) -> None:
@@ -110,39 +149,71 @@ def _apn(session: Session | None, bearers: tuple[int, ...]) -> str:
 
 def _answer(pool: Pool, epc: Epc, event: Signalling, exchange: Exchange) -> Transaction | None:
     procedure = _ANSWERS[event.message]
-    transaction = epc.transactions.get(f"{procedure} {event.receiver} {event.sender} {exchange.sequence}")
+    key = f"{procedure} {event.receiver} {event.sender} {exchange.sequence}"
+    transaction = relays.find(epc, key) or relays.find(epc, relays.session_key(procedure, event, exchange))
     if transaction is None or not pool.in_step(transaction.source):
         pool.count("orphans")
         return None
-    if procedure not in transaction.pending:
+    hop = transaction.hops.get(key)
+    if hop is None:  # its request was not seen on this hop
+        is_first = not transaction.hops or relays.is_originator(transaction, event.receiver)
+        hop = Hop(event.receiver, event.sender, pool.now, is_first, transaction.tunnel, transaction.bearers)
+    attempt = transaction.pending.get(procedure)
+    if attempt is None:
         return transaction
     if transaction.identity is None and pool.identity is not None:
         transaction.identity = pool.identity
         transaction.handset = pool.identities.handset(event.imei)
         _name(pool, transaction)
-    apn, accepted = transaction.pending[procedure].row.apn, _is_accepted(event.cause)
-    pool.settle(transaction, procedure, SUCCESS if accepted else FAILURE, "" if accepted else event.cause)
-    pool.linger(transaction, _REPEATS)
-    if accepted and transaction.identity is not None:
+    if hop.is_first:
+        attempt.row.peer = hop.receiver
+    if hop.is_first and event.cause not in _TRY_ELSEWHERE:
+        attempt.answered_at = None
+        _settle(pool, transaction, procedure, event.cause)
+        pool.linger(transaction, _REPEATS)
+    elif hop.is_first or not transaction.turned_away:
+        _hold(pool, transaction, procedure, hop, event.cause)
+    if _is_accepted(event.cause) and transaction.identity is not None:
         joins.note_challenges(epc, exchange.challenges, transaction.identity)
         if event.protocol == "gtpv2":
             session = sessions.use(pool, epc, transaction.identity, transaction.handset)
-            _follow_session(epc, session, transaction, event, apn)
+            _follow_session(epc, session, hop, event, attempt.row.apn)
     return transaction
 
 
-def _follow_session(
-    epc: Epc, session: Session, transaction: Transaction, event: Signalling, apn: str
-) -> None:
+def _settle(pool: Pool, transaction: Transaction, procedure: str, cause: str) -> None:
+    if (call := pool.state.calls.get(transaction.call)) is not None and len(transaction.hops) > 1:
+        for hop in transaction.hops.values():
+            # Behind a failure, a node that has not answered may be the reason.
+            if hop.is_first or _is_accepted(cause):
+                blame.forget(call, _row_of(transaction, procedure, hop))
+    accepted = _is_accepted(cause)
+    pool.settle(transaction, procedure, SUCCESS if accepted else FAILURE, "" if accepted else cause)
+
+
+def _hold(pool: Pool, transaction: Transaction, procedure: str, hop: Hop, cause: str) -> None:
+    """Keeps an answer that has yet to reach the originator, or after which it may try another peer."""
+    attempt = transaction.pending[procedure]
+    attempt.answered_at, transaction.held_cause, transaction.turned_away = pool.now, cause, hop.is_first
+    if (call := pool.state.calls.get(transaction.call)) is not None:
+        row = _row_of(transaction, procedure, hop)
+        row.outcome, row.cause, row.duration_ms = SUCCESS if _is_accepted(cause) else FAILURE, cause, 0
+        blame.assign(pool.now, row, call)
+    # The transaction closes, and takes this answer, just before the attempt would time out.
+    pool.extend(transaction, procedure, pool.now + _REPEATS + 1)
+    pool.linger(transaction, _REPEATS if hop.is_first else attempt.deadline - pool.now - 1)
+
+
+def _follow_session(epc: Epc, session: Session, hop: Hop, event: Signalling, apn: str) -> None:
     if event.message in ("DeleteSessionResponse", "DeleteBearerResponse"):
-        for bearer in transaction.bearers:
+        for bearer in hop.bearers:
             session.apns.pop(bearer, None)
         if event.message == "DeleteSessionResponse":
             session.apns = {bearer: other for bearer, other in session.apns.items() if other != apn}
             if not session.apns:
                 sessions.end(epc, session)
         return
-    for tunnel in (transaction.tunnel, (event.exchange or _NO_EXCHANGE).tunnel):
+    for tunnel in (hop.tunnel, (event.exchange or _NO_EXCHANGE).tunnel):
         if tunnel:
             sessions.own(epc, session, sessions.control(tunnel))
     for erab in event.erabs:
@@ -153,9 +224,14 @@ def _follow_session(
 
 
 def _close(pool: Pool, transaction: Transaction) -> None:
-    for key in list(transaction.pending):
-        calls.give_up(pool, transaction, key)
-    del joins.epc_of(pool).transactions[transaction.key], pool.dialogues[transaction.number]
+    for procedure, attempt in list(transaction.pending.items()):
+        if attempt.answered_at is None:
+            calls.give_up(pool, transaction, procedure)
+        else:
+            _settle(pool, transaction, procedure, transaction.held_cause)
+    epc = joins.epc_of(pool)
+    relays.unname(epc, transaction)
+    del epc.transactions[transaction.key], pool.dialogues[transaction.number]
 
 
 def _keep_house(pool: Pool) -> None:
