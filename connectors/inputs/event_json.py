@@ -2,12 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
 import msgspec
 
+from connectors.inputs.event_checks import UnsetClocks, check, doubtful
+from connectors.inputs.event_values import Refused, mended
 from connectors.text.encoding import marked_encoding
 from pipeline.events import VERSION, Event
 
@@ -21,20 +23,16 @@ Faults = list[tuple[int, str]]
 _decode = msgspec.json.Decoder(Event).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
-_FORMS = {
-    **dict.fromkeys(("cell", "source_cell", "target_cell"), "MCC-MNC-ECI in decimal, such as 001-01-257"),
-    "cause": "group:value, such as emm:11",
-    "imsi": "6 to 15 digits",
-    "imei": "8 to 16 digits",
-    "guti": "MCC-MNC-group-code-MTMSI in decimal",
-    "gummei": "MCC-MNC-group-code in decimal",
-    "s_tmsi": "code-MTMSI in decimal",
-    "enb": "MCC-MNC-id in decimal",
-}
 
 
-class _Refused(Exception):
-    """The text is the reason."""
+class Notes:
+    """What decoding finds besides events and faults. One serves all the lines of a file."""
+
+    def __init__(self, unset: UnsetClocks | None = None) -> None:
+        #: The first line at which each kind of value was converted or left out.
+        self.warnings: dict[str, int] = {}
+        #: None to judge each line on its own.
+        self.unset = unset
 
 
 class Transcoder:
@@ -57,42 +55,87 @@ def _spoil(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("cellwatch-spoil", _spoil)
 
 
-def decode_events(data: bytes) -> tuple[list[Event], Faults]:
+def decode_events(data: bytes, notes: Notes | None = None) -> tuple[list[Event], Faults]:
     """The events of JSON Lines or of one JSON object, and the number and reason of each bad line."""
     data = Transcoder(data)(data)
     lines = data.splitlines()
-    events, faults = decode_lines(lines)
+    events, faults = decode_lines(lines, 1, notes)
     if faults and not events and len(lines) > 1:
-        whole, whole_faults = decode_lines([data])
+        whole, whole_faults = decode_lines([data], 1, notes)
         if whole or _is_json(data):
             return whole, whole_faults
     return events, faults
 
 
-def decode_lines(lines: Iterable[bytes], first_number: int = 1) -> tuple[list[Event], Faults]:
+def decode_lines(
+    lines: list[bytes], first_number: int = 1, notes: Notes | None = None
+) -> tuple[list[Event], Faults]:
+    """A line with an unknown NAS name gives both an event and a fault."""
+    notes = notes or Notes()
     events: list[Event] = []
     faults: Faults = []
-    for number, line in enumerate(lines, first_number):
-        try:
-            if len(line) > 2 * MAX_DEPTH:
-                _check_limits(line)
-            try:
-                events.append(_decode(line))
-            except (ValueError, msgspec.DecodeError, RecursionError):
-                if line := line.strip(b" \t\r\n\0\x1a").removeprefix(codecs.BOM_UTF8).strip():
-                    events.append(_decode_leniently(line))
-        except _Refused as refusal:
-            faults.append((number, str(refusal)))
+    position = 0
+    for sound in _runs(lines):
+        done = 0
+        for index in doubtful(sound):
+            events += sound[done:index]
+            _take(sound[index], first_number + position + index, events, faults, notes)
+            done = index + 1
+        events += sound[done:]
+        position += len(sound)
+        if position < len(lines):
+            _take(lines[position], first_number + position, events, faults, notes)
+            position += 1
     return events, faults
 
 
-def _check_limits(line: bytes) -> None:
+def _runs(lines: list[bytes]) -> Iterator[list[Event]]:
+    """The fast path: the events of each run of lines that fit the schema. One that does not ends a run."""
+    short = 2 * MAX_DEPTH
+    decoded = map(_decode, [line if len(line) <= short or not _excess(line) else b"" for line in lines])
+    while True:
+        sound: list[Event] = []
+        try:
+            sound.extend(decoded)
+        except (ValueError, msgspec.DecodeError, RecursionError):
+            yield sound
+        else:
+            yield sound
+            return
+
+
+def _take(given: bytes | Event, number: int, events: list[Event], faults: Faults, notes: Notes) -> None:
+    warnings: list[str] = []
+    try:
+        event = _decode_line(given, warnings) if isinstance(given, bytes) else given
+        if event is None:
+            return
+        if reason := check(event, warnings, notes.unset):
+            faults.append((number, reason))
+    except Refused as refusal:
+        faults.append((number, str(refusal)))
+        return
+    events.append(event)
+    for warning in warnings:
+        notes.warnings.setdefault(warning, number)
+
+
+def _decode_line(line: bytes, warnings: list[str]) -> Event | None:
+    if excess := _excess(line):
+        raise Refused(excess)
+    line = line.strip(b" \t\r\n\0\x1a").removeprefix(codecs.BOM_UTF8).strip()
+    return _decode_leniently(line, warnings) if line else None
+
+
+def _excess(line: bytes) -> str:
+    """The limit that the line is past, if any."""
     if len(line) > MAX_LINE_BYTES:
-        raise _Refused(_TOO_LONG)
+        return _TOO_LONG
     if line.count(b"[") + line.count(b"{") > MAX_DEPTH:
         steps = (1 if bracket in b"[{" else -1 for bracket in _BRACKET.findall(_STRING.sub(b"", line)))
         if any(depth > MAX_DEPTH for depth in accumulate(steps)):
-            raise _Refused(f"the JSON is nested more than {MAX_DEPTH} levels deep")
+            return f"the JSON is nested more than {MAX_DEPTH} levels deep"
+    return ""
 
 
 def _is_json(data: bytes) -> bool:
@@ -103,30 +146,26 @@ def _is_json(data: bytes) -> bool:
     return True
 
 
-def _decode_leniently(line: bytes) -> Event:
-    """The slow path: takes `null` for absent and 5.0 for 5, or finds out what is wrong."""
+def _decode_leniently(line: bytes, warnings: list[str]) -> Event:
+    """The slow path: takes `null` for absent and 5.0 for 5, and mends or names what is wrong."""
     try:
         fields = _normalised(msgspec.json.decode(line))
     except UnicodeDecodeError:
-        raise _Refused(_NOT_UTF8) from None
+        raise Refused(_NOT_UTF8) from None
     except RecursionError:
-        raise _Refused("the JSON is nested too deeply") from None
+        raise Refused("the JSON is nested too deeply") from None
     except msgspec.ValidationError:
-        raise _Refused("a number is out of range") from None
+        raise Refused("a number is out of range") from None
     except msgspec.DecodeError as error:
         cause = str(error).removeprefix("JSON is malformed: ")
         if "UTF-8" in cause:
-            raise _Refused(_NOT_UTF8) from None
-        raise _Refused(f"not valid JSON: {'it is cut short' if 'truncated' in cause else cause}") from None
+            raise Refused(_NOT_UTF8) from None
+        raise Refused(f"not valid JSON: {'it is cut short' if 'truncated' in cause else cause}") from None
     if not isinstance(fields, dict):
-        raise _Refused("expected one JSON object a line")
+        raise Refused("expected one JSON object a line")
     if type(fields.get("v")) is int and fields["v"] > VERSION:
-        raise _Refused(f"`v` is a later format version than {VERSION}; upgrade cellwatch")
-    try:
-        event: Event = msgspec.convert(fields, Event)
-    except msgspec.ValidationError as error:
-        raise _Refused(_reason(str(error))) from None
-    return event
+        raise Refused(f"`v` is a later format version than {VERSION}; upgrade cellwatch")
+    return mended(fields, warnings)
 
 
 def _normalised(value: Any) -> Any:
@@ -136,18 +175,3 @@ def _normalised(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
     return [_normalised(item) for item in value] if isinstance(value, list) else value
-
-
-def _reason(message: str) -> str:
-    """Passes on only those messages of msgspec that are known to hold no value."""
-    parts = re.fullmatch(r"(.*) - at `\$\.([\w.\[\]]+)`", message, re.DOTALL)
-    cause, path = parts.groups() if parts else (message, "")
-    if missing := re.fullmatch(r"Object missing required field `(\w+)`", cause):
-        return f"`{path + '.' if path else ''}{missing[1]}` is missing"
-    if path == "type":
-        return "`type` is not signalling, measurement or heartbeat"
-    if cause.startswith("Expected `str` matching regex"):
-        return f"`{path}` should be {_FORMS.get(path.rpartition('.')[2], 'a short word in lower case')}"
-    if cause.startswith("Expected `"):
-        return f"`{path}`: e{cause[1:].replace('`', '')}"
-    return f"`{path}` has a value that is not allowed"

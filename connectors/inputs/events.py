@@ -6,7 +6,7 @@ from io import BufferedIOBase
 
 import msgspec
 
-from connectors.inputs.event_json import MAX_LINE_BYTES, Transcoder, decode_lines
+from connectors.inputs.event_json import MAX_LINE_BYTES, Notes, Transcoder, decode_lines
 from connectors.inputs.format import Batch, Format, Opening, ReadOptions
 from connectors.packing import CHUNK
 from pipeline.events import Event
@@ -51,9 +51,9 @@ def _lines(stream: BufferedIOBase, size: int) -> Iterator[list[bytes]]:
 
 
 def _opening(stream: BufferedIOBase) -> Opening | None:
-    seen = 0
+    seen, notes = 0, Notes({})
     for lines in _lines(stream, _OPENING_BYTES):
-        events, _ = decode_lines(lines)
+        events, _ = decode_lines(lines, 1, notes)
         if events:
             return Opening(events[0].ts_us, frozenset(event.source for event in events))
         if (seen := seen + len(lines)) > _OPENING_LINES:
@@ -65,6 +65,7 @@ class _State(msgspec.Struct):
     last_ts_us: int = 0
     #: As the file names them, since an opening knows nothing of `ReadOptions`.
     sources: set[str] = set()
+    unset_clocks: dict[str, bool] = {}
 
 
 class EventReader:
@@ -73,13 +74,18 @@ class EventReader:
         self._state = msgspec.msgpack.decode(saved, type=_State) if saved else _State()
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
-        number = 1
+        number, notes = 1, Notes(self._state.unset_clocks)
         for lines in _lines(stream, CHUNK):
-            events, faults = decode_lines(lines, number)
+            events, faults = decode_lines(lines, number, notes)
+            warnings = [
+                f"{name}, first at line {line}: {text}"
+                for text, line in notes.warnings.items()
+                if line >= number
+            ]
             number += len(lines)
             if events:
                 self._note(events)
-            yield Batch(events, [Reject(name, f"line {line}", reason) for line, reason in faults])
+            yield Batch(events, [Reject(name, f"line {line}", reason) for line, reason in faults], warnings)
 
     def _note(self, events: list[Event]) -> None:
         self._state.last_ts_us = events[-1].ts_us

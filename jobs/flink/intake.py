@@ -1,12 +1,19 @@
 """Sorts a record of the events topic into events and dead letters."""
 
+import logging
 from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
 
 import msgspec
 
-from connectors.inputs.event_json import MAX_LINE_BYTES, Faults, decode_events
+from connectors.inputs.event_checks import check, doubtful
+from connectors.inputs.event_json import MAX_LINE_BYTES, Faults, Notes, decode_events
+from connectors.inputs.event_values import Refused
 from jobs.flink.outputs import DeadLetter
 from pipeline.events import Event
+
+log = logging.getLogger(__name__)
 
 #: After decompression.
 LARGEST_RECORD = 8 << 20
@@ -36,6 +43,7 @@ def sort(
     if not events:
         return b"", [], [DeadLetter(partition, offset, value, reason)]
 
+    whole, whole_reason = events, reason
     usable, events = [], []
     refused: dict[str, list[tuple[int, bytes]]] = defaultdict(list)
     for number, line in enumerate(value.splitlines(), 1):
@@ -43,9 +51,11 @@ def sort(
         if reason:
             known = reason in refused or len(refused) < MOST_REASONS
             refused[reason if known else "further faults"].append((number, line))
-        else:
+        if some:
             usable.append(line)
             events += some
+    if not events:  # one object over several lines, of which a NAS message is refused
+        return value, whole, [DeadLetter(partition, offset, value, whole_reason)]
     letters = [
         DeadLetter(partition, offset, b"\n".join(line for _, line in lines), f"{_name(lines)}: {reason}")
         for reason, lines in refused.items()
@@ -58,13 +68,33 @@ def read_usable(value: bytes) -> list[Event]:
 
 
 def _decode(value: bytes) -> tuple[list[Event], Faults]:
-    """A record without a fault decodes in one call, in half the time."""
+    """A record without a fault decodes in one call, in half the time.
+
+    Each line is judged on its own, so that the usable ones give the same events when they are read again.
+    """
+    warnings: list[str] = []
     if len(value) <= MAX_LINE_BYTES:
         try:
-            return _decode_whole(value), []
-        except (ValueError, msgspec.DecodeError, RecursionError):
+            events = _decode_whole(value)
+            if not any(check(events[position], warnings, None) for position in doubtful(events)):
+                _warn(warnings)
+                return events, []
+        except (Refused, ValueError, msgspec.DecodeError, RecursionError):
             pass
-    return decode_events(value)
+    notes = Notes()
+    decoded = decode_events(value, notes)
+    _warn(notes.warnings)
+    return decoded
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        _warn_once(warning)
+
+
+@lru_cache(maxsize=1024)
+def _warn_once(warning: str) -> None:
+    log.warning("In the events topic, %s", warning)
 
 
 def _judge(key: bytes, value: bytes) -> tuple[list[Event], str]:

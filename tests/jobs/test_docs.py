@@ -5,7 +5,7 @@ import jsonschema
 import msgspec
 import pytest
 
-from connectors.inputs.event_json import decode_events
+from connectors.inputs.event_json import Notes, decode_events
 from jobs.docs import DOCS, generated
 from pipeline.core import Core
 from pipeline.settings import Settings
@@ -59,7 +59,9 @@ def test_the_examples_tell_the_story_that_the_page_claims():
 def test_the_schema_and_the_decoder_agree(change, valid):
     event = json.loads(EXAMPLES[0]) | change
     assert VALIDATOR.is_valid(event) is valid
-    assert bool(decode_events(json.dumps(event).encode())[0]) is valid
+    notes = Notes()
+    events, _ = decode_events(json.dumps(event).encode(), notes)
+    assert bool(events and not notes.warnings) is valid
 
 
 def test_messages_are_spelt_as_in_the_asn1():
