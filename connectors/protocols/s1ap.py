@@ -80,12 +80,13 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
             start = at + 4
             at = start + size
             if ie == 0 or ie == 8:
+                end = at
                 if pdu[start] >> 6 != size - 2:
-                    raise DecodeError("a UE id has the wrong length")
+                    start, end, at = _padded_ue_id(pdu, start - 1)
                 if ie:
-                    event.enb_ue_id = _from_bytes(pdu[start + 1 : at])
+                    event.enb_ue_id = _from_bytes(pdu[start + 1 : end])
                 else:
-                    event.mme_ue_id = _from_bytes(pdu[start + 1 : at])
+                    event.mme_ue_id = _from_bytes(pdu[start + 1 : end])
                 continue
             if size < 0x80:
                 value = pdu[start:at]
@@ -120,6 +121,15 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
     if carried:
         for nas, erab in carried:
             event.nas += ciphers.read(event, nas, erab)
+
+
+def _padded_ue_id(pdu: bytes, length_at: int) -> tuple[int, int, int]:
+    """Where the number starts and ends, and where its IE ends. Some nodes give the IE a fixed size."""
+    value, at = octets(pdu, length_at)
+    start, size = at - len(value), 2 + (value[0] >> 6)
+    if size > len(value):
+        raise DecodeError("a UE id has the wrong length")
+    return start, start + size, at
 
 
 @lru_cache(maxsize=1024)
@@ -291,3 +301,5 @@ _HANDLERS: dict[int, _Handler] = {
     235: _with_causes,  # E-RABFailedToResumeListResumeReq
     237: _with_causes,  # E-RABFailedToResumeListResumeRes
 }
+#: All the IEs that `fill` reads.
+READ_IES = frozenset({0, 8, 26, 67, 100, *_HANDLERS, *s1ap_handover.IES})

@@ -225,3 +225,5 @@ _HANDLERS: dict[int, Callable[[Signalling, bytes], None]] = {
     78: _reestablishment_cause,
     98: elements.masked_imeisv,
 }
+#: All the IEs that `decode_x2ap` reads.
+READ_IES = frozenset({_OLD_UE_ID_EXTENSION, *_HANDLERS})
