@@ -12,8 +12,10 @@ from contextlib import contextmanager
 from typing import IO
 
 from connectors import packing
+from connectors.inputs import tar
 from connectors.inputs.formats import format_of
 from connectors.inputs.input import (
+    ALLOWANCE,
     ChunkStream,
     Input,
     Layer,
@@ -24,6 +26,7 @@ from connectors.inputs.input import (
     unpacked_limit,
 )
 from connectors.inputs.recordings import natural_key
+from connectors.inputs.tar import TarMember
 from connectors.inputs.unknown import why_unknown
 from connectors.packing import Chunks, Member, PackingError
 from pipeline.errors import UsageError
@@ -114,7 +117,7 @@ def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: fl
     try:
         chunks = content(path, layers, Meter(budget))
         head, chunks = packing.peek(chunks, lambda head: len(head) >= HEAD_BYTES)
-        method = packing.packing_of(head)
+        method = _packing_of(head)
         members: list[Member] = []
         if method == "zip":
             with _seekable(path, chunks if layers else None) as file:
@@ -127,11 +130,9 @@ def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: fl
         if members:
             if layers and _passed_over(layers, members) > _REREADING * budget:
                 raise PackingError("it holds a zip archive of very many files; unpack the outer layer first")
-            total = sum(member.packed_size + 1 for member in members)
-            for member in sorted(members, key=lambda member: natural_key(member.name)):
-                share = (member.packed_size + 1) / total
-                inner = f"{name}/{printable(member.name)}"
-                yield from _file(inner, path, (*layers, member), int(size * share), budget * share)
+            yield from _inside(name, path, layers, members, size, budget)
+        elif method == "tar":
+            yield from _tar(name, path, layers, chunks, size, budget)
         elif method:
             yield from _file(name, path, (*layers, method), size, budget)
         elif found := format_of(head[:HEAD_BYTES]):
@@ -141,6 +142,40 @@ def _file(name: str, path: str, layers: tuple[Layer, ...], size: int, budget: fl
             yield _unknown(name, head, chunks)
     except PackingError as fault:
         yield Reject(name, _WHOLE, str(fault))
+
+
+def _packing_of(head: bytes) -> str:
+    return "tar" if tar.is_tar(head) else packing.packing_of(head)
+
+
+def _inside(
+    name: str,
+    path: str,
+    layers: tuple[Layer, ...],
+    members: Sequence[Member | TarMember],
+    size: int,
+    budget: float,
+) -> Found:
+    total = sum(member.packed_size + 1 for member in members)
+    for member in sorted(members, key=lambda member: natural_key(member.name)):
+        share = (member.packed_size + 1) / total
+        inner = f"{name}/{printable(member.name)}"
+        yield from _file(inner, path, (*layers, member), int(size * share), budget * share)
+
+
+def _tar(name: str, path: str, layers: tuple[Layer, ...], chunks: Chunks, size: int, budget: float) -> Found:
+    packed = ChunkStream(chunks)
+    with packed.buffered() if layers else open(path, "rb") as stream:
+        members, fault = tar.members(stream)
+    # The size that a cut member claims would take the others' share of the limit.
+    if members and fault:
+        end = packed.given if layers else size
+        members[-1] = members[-1]._replace(packed_size=min(members[-1].packed_size, end + 1))
+    if layers and _passed_over(layers, members) > ALLOWANCE + _REREADING * packed.given:
+        members = [member._replace(is_copied=True) for member in members]
+    yield from _inside(name, path, layers, members, size, budget)
+    if fault := packed.fault or fault or ("" if members else "the tar archive holds no files"):
+        yield Reject(name, "archive", fault)
 
 
 @contextmanager
@@ -165,9 +200,12 @@ def _is_spreadsheet(file: IO[bytes]) -> bool:
         return False
 
 
-def _passed_over(layers: tuple[Layer, ...], members: list[Member]) -> int:
+def _passed_over(layers: tuple[Layer, ...], members: Sequence[Member | TarMember]) -> int:
     """Each member of an archive that is itself packed is reached by unpacking all that lies before it."""
-    before = sum(layer.offset for layer in layers[1:] if isinstance(layer, Member))
+    before = 0
+    for layer in layers[1:]:
+        if not isinstance(layer, str):
+            before = 0 if isinstance(layer, TarMember) and layer.is_copied else before + layer.offset
     return sum(before + member.offset for member in members)
 
 
@@ -184,9 +222,9 @@ def _pipe(name: str, file: IO[bytes]) -> Input | Reject:
     try:
         for _ in range(MAX_LAYERS + 1):
             head, chunks = packing.peek(chunks, _is_telling)
-            method = packing.packing_of(head)
-            if method == "zip":
-                raise PackingError("a zip archive cannot be read from a pipe; give the file's name")
+            method = _packing_of(head)
+            if method in ("zip", "tar"):
+                raise PackingError(f"a {method} archive cannot be read from a pipe; give the file's name")
             if not method:
                 found = format_of(head[:HEAD_BYTES])
                 return (
@@ -202,7 +240,7 @@ def _pipe(name: str, file: IO[bytes]) -> Input | Reject:
 
 def _is_telling(head: bytes) -> bool:
     """Whether enough of a pipe has come to decide. A live one may stay silent after its header."""
-    return len(head) >= HEAD_BYTES or bool(head and (packing.packing_of(head) or format_of(head)))
+    return len(head) >= HEAD_BYTES or bool(head and (_packing_of(head) or format_of(head)))
 
 
 def _closing(chunks: Chunks, file: IO[bytes]) -> Chunks:

@@ -1,6 +1,7 @@
 """One input: a file, a member of an archive or a pipe, and how to read its unpacked content."""
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,7 +9,9 @@ from math import inf
 from typing import IO, Any
 
 from connectors import packing
+from connectors.inputs import tar
 from connectors.inputs.format import Batch, Format, Opening, Reader
+from connectors.inputs.tar import TarMember
 from connectors.packing import Chunks, Member, PackingError
 from pipeline.records import Reject
 
@@ -17,8 +20,8 @@ MAX_RATIO = 500
 ALLOWANCE = 64 << 20
 _BOMB = f"it unpacks to more than {MAX_RATIO} times its size; if that is right, unpack it first"
 
-#: A compression method, or a member of a zip archive.
-Layer = str | Member
+#: A compression method, or a member of an archive.
+Layer = str | Member | TarMember
 
 
 def unpacked_limit(size: int) -> int:
@@ -46,6 +49,8 @@ class Meter:
         budget = self.budget if is_own else inf
         if isinstance(layer, Member):
             chunks = packing.unzip(chunks, layer, position)
+        elif isinstance(layer, TarMember):
+            chunks = tar.extract(chunks, layer, position)
         else:
             chunks = packing.unpack(chunks, layer)
         return packing.limited(chunks, lambda: min(budget, unpacked_limit(self.consumed)), _BOMB)
@@ -57,18 +62,28 @@ def cannot_read(error: OSError) -> str:
 
 def content(path: str, layers: tuple[Layer, ...], meter: Meter) -> Chunks:
     """The bytes of a file under its layers of packing, outermost first."""
-    start = layers[0].offset if layers and isinstance(layers[0], Member) else 0
+    first, start = 0, 0
+    for place, layer in enumerate(layers):
+        if not isinstance(layer, str) and (not place or (isinstance(layer, TarMember) and layer.is_copied)):
+            first, start = place, layer.offset
+    outer, layers = layers[:first], layers[first:]
     try:
-        with open(path, "rb", buffering=0) as file:
+        with _copy(path, outer) if outer else open(path, "rb", buffering=0) as file:
             file.seek(start)
             # Small reads of packed data keep progress and the limit close to what was really used.
             chunks = meter.read(file, packing.CHUNK // 8 if layers else packing.CHUNK)
-            own = max((place for place, layer in enumerate(layers) if isinstance(layer, Member)), default=0)
+            own = max((place for place, layer in enumerate(layers) if not isinstance(layer, str)), default=0)
             for place, layer in enumerate(layers):
                 chunks, start = meter.unwrap(chunks, layer, start, place >= own), 0
             yield from chunks
     except OSError as error:
         raise PackingError(cannot_read(error)) from None
+
+
+def _copy(path: str, layers: tuple[Layer, ...]) -> IO[bytes]:
+    status = os.stat(path)
+    identity = path, layers, status.st_size, status.st_mtime_ns
+    return tar.copy_of(identity, content(path, layers, Meter(unpacked_limit(status.st_size))))
 
 
 class ChunkStream(io.RawIOBase):
@@ -77,14 +92,14 @@ class ChunkStream(io.RawIOBase):
     def __init__(self, chunks: Chunks) -> None:
         self._chunks = chunks
         self._rest = memoryview(b"")
-        self._given = 0
+        self.given = 0
         self.fault = ""
 
     def readable(self) -> bool:
         return True
 
     def tell(self) -> int:
-        return self._given
+        return self.given
 
     def readinto(self, buffer: Any) -> int:
         if not self._rest and not self.fault:
@@ -94,7 +109,7 @@ class ChunkStream(io.RawIOBase):
                 self.fault = str(fault)
         size = min(len(buffer), len(self._rest))
         buffer[:size], self._rest = self._rest[:size], self._rest[size:]
-        self._given += size
+        self.given += size
         return size
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ from connectors.text.encoding import marked_encoding
 
 _CONVERT = "; convert it with `editcap -F pcapng`"
 _BINARY = (
-    (rb"(?s).{257}ustar", "a tar archive; unpack it and give the folder"),
+    (rb"(?s).{257}ustar", "a tar archive with a damaged header"),
     (rb"7z\xbc\xaf|Rar!", "a 7z or RAR archive; unpack it and give the folder"),
     (rb"\x04\x22\x4d\x18", "LZ4 data; unpack it first"),
     (rb"snoop\0|GMBU|XCP\0", "a capture that is neither pcap nor pcapng" + _CONVERT),
