@@ -4,40 +4,41 @@ from collections import Counter
 from struct import Struct, error
 from typing import Protocol
 
-from connectors.capture import payloads
+from connectors.capture import mirrors, payloads
 from connectors.capture.core_network import CoreNetwork
 from connectors.capture.fragments import Fragments, SavedFragments
 from connectors.capture.mac import SIGNATURE
+from connectors.capture.mirrors import ETHERNET
 from connectors.capture.radio import Radio
 from connectors.capture.sink import Sink
 from connectors.userplane.meter import Meter
 
-ETHERNET = 1
 SCTP = 132
 #: Mirrored traffic is wrapped once or twice. More is a crafted packet.
 MAX_DEPTH = 8
+#: The pairs of addresses whose UDP fragments are joined.
+MAX_MIRRORS = 4096
 
 _IP_FRAGMENT_LIFETIME_US = 30_000_000
 
 _MAC_LTE_LINKS = (147, 149)
+#: macOS writes PKTAP under a number that is meant for private use.
+_APPLE_PKTAP = 149
 _BARE_NAS = 148
 _BARE_S1AP = 150
 _EXPORTED_PDU = 252
 _BARE_SCTP = 248
 #: Link types with an EtherType: where it is, and the size of the header.
-_TYPED_LINKS = {ETHERNET: (12, 14), 113: (14, 16), 276: (0, 20)}
-#: Link types that carry only IP (NULL, raw in its several numbers, loopback), with the size of the header.
-_IP_LINKS = {0: 4, 12: 0, 14: 0, 101: 0, 108: 4, 228: 0, 229: 0}
+_TYPED_LINKS = {ETHERNET: (12, 14), 104: (2, 4), 113: (14, 16), 276: (0, 20), mirrors.ETHERTYPE: (0, 2)}
+#: Link types that carry only IP (NULL, raw, loopback, enc, ipnet), with the size of the header.
+_IP_LINKS = {0: 4, 12: 0, 14: 0, 101: 0, 108: 4, 109: 12, 226: 24, 228: 0, 229: 0}
 
-_VLAN_TYPES = (0x8100, 0x88A8, 0x9100)
 _IP_TYPES = (0x0800, 0x86DD)
-_MPLS = 0x8847
-_BRIDGED_ETHERNET, _ERSPAN, _ERSPAN_3 = 0x6558, 0x88BE, 0x22EB
 
-_TCP, _UDP, _GRE, _AUTHENTICATION_HEADER, _IPV6_FRAGMENT = 6, 17, 47, 51, 44
+_TCP, _UDP, _AUTHENTICATION_HEADER, _IPV6_FRAGMENT = 6, 17, 51, 44
 _IP_IN_IP = (4, 41)
 _IPV6_OPTIONS = (0, 43, 60)
-_VXLAN_PORT, _SCTP_OVER_UDP_PORT, _GSMTAP_PORT = 4789, 9899, 4729
+_SCTP_OVER_UDP_PORT, _GSMTAP_PORT = 9899, 4729
 _GTP_C_PORT, _GTP_U_PORT = 2123, 2152
 
 _NO_ADDRESSES = bytes(8)
@@ -76,11 +77,17 @@ class Network:
         self._meter = meter
         self._skipped = skipped
         self.fragments = Fragments(_IP_FRAGMENT_LIFETIME_US, saved)
+        #: Never saved, since a mirrored frame may hold anything.
+        self._mirror_fragments = Fragments(_IP_FRAGMENT_LIFETIME_US)
+        self._mirrors: set[bytes] = set()
         self._ts_us = 0
         self._depth = 0
         #: Of the innermost IP packet so far.
         self._identification = b""
         self._is_fragment = False
+
+    def unused_fragments(self) -> int:
+        return self.fragments.unused() + self._mirror_fragments.unused()
 
     def frame(self, ts_us: int, link: int, frame: bytes) -> None:
         self._ts_us = ts_us
@@ -103,6 +110,8 @@ class Network:
             self._exported_pdu(frame)
         elif link == _BARE_SCTP:
             self._transport(SCTP, _NO_ADDRESSES, frame, 0, len(frame))
+        elif link in mirrors.BY_LINK or (link == _APPLE_PKTAP and mirrors.is_pktap(frame)):
+            self._inner(mirrors.BY_LINK.get(link, mirrors.pktap)(frame, 0), frame)
         elif link in _MAC_LTE_LINKS:
             self._radio.mac_lte(self._ts_us, frame)
         elif link == _BARE_NAS:
@@ -110,18 +119,28 @@ class Network:
         else:
             self._skipped[f"packets of link type {link}"] += 1
 
+    def _inner(self, inner: mirrors.Inner | None, data: bytes) -> None:
+        """A header below IP, which counts towards the depth as an IP packet does."""
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            self._skipped["packets nested too deeply"] += 1
+        else:
+            self._unwrap(inner, data)
+
+    def _unwrap(self, inner: mirrors.Inner | None, data: bytes) -> None:
+        if inner is None:
+            self._skipped["packets other than IP"] += 1
+        else:
+            self._link(inner[0], data[inner[1] :])
+
     def _typed(self, ethertype: int, frame: bytes, at: int) -> None:
-        while ethertype in _VLAN_TYPES:
-            ethertype = _word(frame, at + 2)[0]
-            at += 4
-        if ethertype == _MPLS:
-            while not frame[at + 2] & 1:
-                at += 4
-            self._ip(frame, at + 4)
-        elif ethertype in _IP_TYPES:
+        while size := mirrors.TAGS.get(ethertype):
+            at += size
+            ethertype = _word(frame, at - 2)[0]
+        if ethertype in _IP_TYPES:
             self._ip(frame, at)
         else:
-            self._skipped["packets other than IP"] += 1
+            self._inner(mirrors.by_ethertype(ethertype, frame, at), frame)
 
     def _ip(self, data: bytes, at: int) -> None:
         version = data[at] >> 4
@@ -160,7 +179,8 @@ class Network:
         end: int,
     ) -> None:
         offset, more = position
-        if protocol in (_TCP, _UDP) or protocol in payloads.BY_IP_PROTOCOL:
+        is_mirror = protocol == _UDP and self._is_mirror(addresses, offset, data, at, end)
+        if not is_mirror and (protocol in (_TCP, _UDP) or protocol in payloads.BY_IP_PROTOCOL):
             # These are only counted or read at their beginning, so the first fragment is enough.
             if not offset:
                 self._is_fragment = True
@@ -169,8 +189,22 @@ class Network:
             self._receiver.reject("an IP fragment is cut short by the snap length")
         else:
             piece = self._ts_us, offset + end - at, not offset, not more, data[at:end]
-            if joined := self.fragments.add(bytes([protocol]) + addresses + identification, offset, piece):
+            fragments = self._mirror_fragments if is_mirror else self.fragments
+            if joined := fragments.add(bytes([protocol]) + addresses + identification, offset, piece):
                 self._transport(protocol, addresses, joined[1], 0, len(joined[1]))
+
+    def _is_mirror(self, addresses: bytes, offset: int, data: bytes, at: int, end: int) -> bool:
+        """Whether a UDP fragment is of a mirrored frame. Only the first has the ports that tell."""
+        if offset:
+            return addresses in self._mirrors
+        port = _word(data, at + 2)[0]
+        if end > len(data) or port == _GTP_U_PORT:
+            return False
+        if not (mirrors.by_port(port, data, at + 8) or mirrors.by_content(data, at)):
+            return addresses in self._mirrors
+        if len(self._mirrors) < MAX_MIRRORS:
+            self._mirrors.add(addresses)
+        return True
 
     def _transport(self, protocol: int, addresses: bytes, data: bytes, at: int, end: int) -> None:
         self._depth += 1
@@ -194,8 +228,8 @@ class Network:
             self._fragment(data[at], addresses, data[at + 4 : at + 8], position, data, at + 8, end)
         elif protocol in _IP_IN_IP:
             self._ip(data, at)
-        elif protocol == _GRE:
-            self._gre(data, at)
+        elif protocol in mirrors.BY_IP_PROTOCOL:
+            self._unwrap(mirrors.BY_IP_PROTOCOL[protocol](data, at), data)
         else:
             self._skipped[payloads.BY_IP_PROTOCOL.get(protocol, "other IP packets")] += 1
 
@@ -203,12 +237,12 @@ class Network:
         ports = _two_words(data, at)
         if ports[1] == _GTP_U_PORT:
             self._meter.packet(self._ts_us, addresses, int.from_bytes(self._identification), data, at + 8)
+        elif inner := mirrors.by_port(ports[1], data, at + 8):
+            self._unwrap(inner, data)
         elif _GTP_C_PORT in ports:
             self._core.gtp_c(
                 self._ts_us, addresses + data[at : at + 4], data[at + 8 : end], self._is_fragment
             )
-        elif ports[1] == _VXLAN_PORT:
-            self._link(ETHERNET, data[at + 16 :])
         elif _SCTP_OVER_UDP_PORT in ports:
             self._transport(SCTP, addresses, data, at + 8, end)
         elif data.startswith(SIGNATURE, at + 8):
@@ -216,6 +250,8 @@ class Network:
         elif _GSMTAP_PORT in ports:
             self._sink.gsmtap_pair = addresses + data[at : at + 4]
             self._radio.gsmtap(self._ts_us, data[at + 8 : end])
+        elif inner := mirrors.by_content(data, at):
+            self._unwrap(inner, data)
         else:
             names = payloads.BY_UDP_PORT
             self._skipped[names.get(ports[1]) or names.get(ports[0], "other UDP packets")] += 1
@@ -225,20 +261,6 @@ class Network:
         payload = data[at + (data[at + 12] >> 4) * 4 : end]
         if not self._core.segment(self._ts_us, pair, sequence, payload, end > len(data)):
             self._skipped["other TCP packets"] += 1
-
-    def _gre(self, data: bytes, at: int) -> None:
-        flags, ethertype = _two_words(data, at)
-        # A checksum, a key and a sequence number take four octets each.
-        at += 4 + 4 * (flags & 0xB000).bit_count()
-        if ethertype == _ERSPAN:
-            # Type I has neither a sequence number nor a header.
-            at += 8 if flags & 0x1000 else 0
-        elif ethertype == _ERSPAN_3:
-            at += 20 if data[at + 11] & 1 else 12
-        elif ethertype != _BRIDGED_ETHERNET:
-            self._typed(ethertype, data, at)
-            return
-        self._link(ETHERNET, data[at:])
 
     def _exported_pdu(self, frame: bytes) -> None:
         """Wireshark's tags: 12 names the dissector, 20 to 23 are addresses, 25 and 26 are ports."""

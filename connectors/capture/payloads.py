@@ -47,7 +47,7 @@ BY_SCTP_PORT = {
     X2AP_PORT: X2AP,
     38412: _NGAP,
 }
-BY_UDP_PORT = {8805: "PFCP packets"}
+BY_UDP_PORT = {6343: "sFlow packets, which hold only samples", 8805: "PFCP packets"}
 BY_IP_PROTOCOL = {1: "ICMP packets", 50: "IPsec (encrypted) packets", 58: "ICMP packets"}
 #: By the name of the Wireshark dissector, up to its first dot.
 BY_DISSECTOR = {

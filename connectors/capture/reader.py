@@ -9,12 +9,13 @@ from struct import Struct
 
 import msgspec
 
-from connectors.capture.containers import read_frames
+from connectors.capture.containers import READ_SIZE, read_frames
 from connectors.capture.core_network import CoreNetwork, SavedCoreNetwork
 from connectors.capture.fragments import SavedFragments
 from connectors.capture.frames import Damage, Frame
 from connectors.capture.messages import Messages, SavedMessages
-from connectors.capture.network import ETHERNET, SCTP, Network
+from connectors.capture.mirrors import ETHERNET
+from connectors.capture.network import SCTP, Network
 from connectors.capture.radio import Radio, SavedRadio
 from connectors.capture.sctp import SavedSctp, Sctp, packet_is_free_of_imsi
 from connectors.inputs.format import Batch, Opening, ReadOptions
@@ -50,6 +51,9 @@ class _Saved(msgspec.Struct):
 
 
 class CaptureReader:
+    #: What the offsets of frames and damage count.
+    OFFSET_UNIT = "byte"
+
     def __init__(self, options: ReadOptions, saved: bytes | None = None) -> None:
         try:
             state = msgspec.msgpack.decode(saved, type=_Saved) if saved else _Saved()
@@ -73,12 +77,31 @@ class CaptureReader:
             state.ip_fragments,
         )
 
+    @classmethod
+    def opening(cls, stream: BufferedIOBase) -> Opening | None:
+        reader = cls(ReadOptions())
+        batches = reader.frames(stream, read_size=1 << 15)
+        frames = islice((frame for batch, _ in batches for frame in batch), MAX_OPENING_PACKETS)
+        first_ts_us = None
+        while not reader.has_signalling() and (some := list(islice(frames, OPENING_PACKETS))):
+            first_ts_us = some[0][0] if first_ts_us is None else first_ts_us
+            reader.decode(some, [])
+        return None if first_ts_us is None else Opening(first_ts_us, reader.marks())
+
+    def frames(
+        self, stream: BufferedIOBase, read_size: int = READ_SIZE
+    ) -> Iterator[tuple[list[Frame], list[Damage]]]:
+        return read_frames(stream, self._last_ts_us, read_size)
+
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
-        for frames, damage in read_frames(stream, self._last_ts_us):
+        for frames, damage in self.frames(stream):
             self.decode(frames, damage)
             events, self._messages.events = self._messages.events, []
             damage.sort(key=lambda each: each[0])
-            rejects = [Reject(name, f"packet {number}, byte {offset}", why) for offset, number, why in damage]
+            rejects = [
+                Reject(name, f"packet {number}, {self.OFFSET_UNIT} {offset}", why)
+                for offset, number, why in damage
+            ]
             yield Batch(events, rejects)
         self._radio.handset.flush()
         self._meter.tell_so_far(self._last_ts_us)
@@ -131,7 +154,7 @@ class CaptureReader:
 
     def skipped(self) -> dict[str, int]:
         leftovers = {
-            "IP fragments of incomplete packets": self._network.fragments.unused(),
+            "IP fragments of incomplete packets": self._network.unused_fragments(),
             "SCTP fragments of incomplete messages": self._sctp.fragments.unused(),
             "SCTP associations forgotten for want of room": self._sctp.table.evicted,
         }
@@ -151,14 +174,3 @@ class CaptureReader:
                 self._meter.save(),
             )
         )
-
-
-def opening(stream: BufferedIOBase) -> Opening | None:
-    reader = CaptureReader(ReadOptions())
-    batches = read_frames(stream, read_size=1 << 15)
-    frames = islice((frame for batch, _ in batches for frame in batch), MAX_OPENING_PACKETS)
-    first_ts_us = None
-    while not reader.has_signalling() and (some := list(islice(frames, OPENING_PACKETS))):
-        first_ts_us = some[0][0] if first_ts_us is None else first_ts_us
-        reader.decode(some, [])
-    return None if first_ts_us is None else Opening(first_ts_us, reader.marks())

@@ -1,6 +1,6 @@
 """The input formats. The first that matches a file reads it."""
 
-from connectors.capture import CAPTURE
+from connectors.capture import CAPTURE, TSHARK_EXPORT
 from connectors.inputs.drive_tests import DRIVE_TEST
 from connectors.inputs.events import EVENTS
 from connectors.inputs.format import Format
@@ -8,7 +8,7 @@ from connectors.inputs.mro import MRO
 from connectors.inputs.trace_failures import TRACE_FAILURES
 from connectors.inputs.trace_files import TRACE
 
-FORMATS = (CAPTURE, EVENTS, TRACE, MRO, TRACE_FAILURES, DRIVE_TEST)
+FORMATS = (CAPTURE, TSHARK_EXPORT, EVENTS, TRACE, MRO, TRACE_FAILURES, DRIVE_TEST)
 
 
 def format_of(head: bytes) -> Format | None:
