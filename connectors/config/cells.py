@@ -7,35 +7,47 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from connectors.text.tables import Columns, Table
-from connectors.text.values import BadValue, decimal, digits, integer, is_absent, label
+from connectors.text import vocabulary as words
+from connectors.text.cell_ids import HIGHEST_ECI, HIGHEST_ENB, compound_id
+from connectors.text.places import place_of
+from connectors.text.table_files import read_tables
+from connectors.text.tables import Table
+from connectors.text.titles import Columns
+from connectors.text.values import BadValue, Optionals, decimal, digits, integer, is_absent, label
 from pipeline.errors import UsageError
 from pipeline.plmns import padded_plmn
 from pipeline.records import Reject
 
-_MAX_ECI = 2**28 - 1
-_MAX_ENB = 2**20 - 1
+
+def _of_mast(titles: Sequence[str]) -> tuple[str, ...]:
+    """In an inventory, `Site Latitude` is the cell's."""
+    owners = ("cell", "antenna", "sector", "site", "enb", "小区", "基站")
+    pairs = [(owner, title) for owner in owners for title in titles]
+    return (*titles, *(owner + title for owner, title in pairs), *(title + owner for owner, title in pairs))
+
 
 _ALIASES = {
-    "ecgi": ("ecgi", "cgi", "globalcellid"),
-    "eci": ("eci", "eutrancellid", "cellidentity"),
-    "cell_id": ("cellid", "ci", "cid"),
-    "cell": ("cell",),
-    "enb": ("enbid", "enodebid", "enb", "enodeb"),
-    "number": ("cellnumber", "cellno", "localcellid", "lcid", "lcrid"),
-    "sector": ("sectorid", "sector"),
-    "plmn": ("plmn", "plmnid", "mccmnc"),
-    "mcc": ("mcc",),
-    "mnc": ("mnc", "net"),
-    "name": ("cellname", "name"),
-    "site": ("sitename", "site", "enbname", "enodebname", "siteid"),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "long", "lng"),
-    "azimuth": ("azimuth", "azi", "bearing", "direction"),
-    "tac": ("tac", "trackingareacode", "trackingarea"),
-    "pci": ("pci", "physicalcellid", "physcellid", "phycellid"),
-    "earfcn": ("earfcn", "dlearfcn", "earfcndl", "arfcn"),
-    "radio": ("radio", "rat", "technology"),
+    "ecgi": words.ECGI,
+    "eci": words.ECI,
+    "cell_id": words.CELL_ID,
+    "cell": words.CELL,
+    "enb": words.ENB,
+    "number": words.CELL_NUMBER,
+    "sector": words.SECTOR,
+    "plmn": words.PLMN,
+    "mcc": words.MCC,
+    "mnc": (*words.MNC, "net"),
+    "name": (*words.CELL_NAME, *words.NAME),
+    "site": words.SITE,
+    "latitude": _of_mast(words.LATITUDE),
+    "longitude": _of_mast(words.LONGITUDE),
+    "north_south": words.NORTH_SOUTH,
+    "east_west": words.EAST_WEST,
+    "azimuth": words.AZIMUTH,
+    "tac": words.TRACKING_AREA,
+    "pci": words.PCI,
+    "earfcn": words.EARFCN,
+    "radio": words.TECHNOLOGY,
     "area": ("area",),
     "unit": ("unit",),
     "updated": ("updated",),
@@ -53,8 +65,8 @@ _OPENCELLID = {
 }
 #: Their cell identities are not ECIs, and could pass for one.
 _OTHER_RADIOS = frozenset({"GSM", "CDMA", "NR", "2G", "5G"})
+_IDS = ("ecgi", "cell", "cell_id", "eci")
 _UMTS = frozenset({"UMTS", "WCDMA", "3G"})
-_GLOBAL_ID = re.compile(r"([0-9]{3})[-_:/ ]?([0-9]{2,3})[-_:/ ]([0-9]{1,11})(?:[-_:/ ]([0-9]{1,3}))?")
 
 
 class CellInfo(Struct, frozen=True, gc=False):
@@ -73,23 +85,36 @@ def read_cells(
     path: Path, plmn: str = "", home_plmns: Sequence[str] = (), encoding: str = ""
 ) -> tuple[list[CellInfo], list[Reject], list[str]]:
     """The cells, the rejects and the warnings. `plmn` is for rows that name none."""
-    table = Table(path, _ALIASES, _is_header, encoding)
+    tables = read_tables(path, _ALIASES, _is_header, encoding)
+    known = [plmn, *home_plmns] if plmn else list(home_plmns)
+    default = plmn or (known[0] if len(known) == 1 else "")
+    cells: dict[str, CellInfo] = {}
+    for table in tables:
+        _read_table(table, cells, default, known)
+    rejects = [reject for table in tables for reject in table.rejects]
+    return list(cells.values()), rejects, [warning for table in tables for warning in table.warnings]
+
+
+def _read_table(table: Table, cells: dict[str, CellInfo], default: str, known: list[str]) -> None:
     if not table.columns:
         if not any(_is_opencellid(fields) for _, fields in islice(table.rows(), 30)):
             raise UsageError(
-                f"{path}: no header was found; an inventory needs the column `cell`, or `eci`, "
+                f"{table.name}: no header was found; an inventory needs the column `cell`, or `eci`, "
                 "or `enb_id` and `cell_number`"
             )
         table.columns = _OPENCELLID
     opencellid = {"radio", "area", "cell", "unit"} <= table.columns.keys()
-    known = [plmn, *home_plmns] if plmn else list(home_plmns)
-    default = plmn or (known[0] if len(known) == 1 else "")
-    cells: dict[str, CellInfo] = {}
+    if not opencellid:
+        _explain(table)
     ranks: dict[str, tuple[bool, int]] = {}
+    optional = Optionals()
+    # A workbook often has a sheet for each technology.
+    of_sheet = set(re.findall("[A-Z0-9]+", table.sheet.upper()))
+    sheet_radio = "" if of_sheet & {"LTE", "4G"} else min(of_sheet & _OTHER_RADIOS, default="")
     left_out = 0
     for line, fields in table.rows():
         row = table.named(fields)
-        radio = row.get("radio", "").upper()
+        optional.line, radio = line, row.get("radio", sheet_radio).upper()
         if radio in _OTHER_RADIOS:
             left_out += 1
             continue
@@ -98,18 +123,29 @@ def read_cells(
         try:
             if table.header and any(fields[len(table.header) :]):
                 raise BadValue("the row has more fields than the header; is a comma not in quotes?")
-            cell = _cell(_from_opencellid(row) if opencellid else row, default, known)
+            cell = _cell(_from_opencellid(row) if opencellid else row, default, known, optional)
             # OpenCelliD lists a cell again when its area changes. LTE goes before UMTS, then the latest.
             rank = (radio not in _UMTS, int(digits(row.get("updated", "")) or 0) if opencellid else 0)
-            if cell.cell not in cells or rank > ranks[cell.cell]:
+            if cell.cell not in cells or rank > ranks.get(cell.cell, rank):
                 cells[cell.cell], ranks[cell.cell] = cell, rank
             elif not opencellid and cell != cells[cell.cell]:
                 raise BadValue("an earlier row describes the same cell differently")
         except BadValue as fault:
             table.reject(line, fault)
     if left_out:
-        table.warnings.append(f"{path}: cells that are neither LTE nor UMTS are left out: {left_out:,}")
-    return list(cells.values()), table.rejects, table.warnings
+        table.warnings.append(f"{table.name}: cells that are neither LTE nor UMTS are left out: {left_out:,}")
+    table.warnings += optional.take_warnings(table.name)
+
+
+def _explain(table: Table) -> None:
+    for name in ("area", "unit", "updated"):
+        table.columns.pop(name, None)
+        table.candidates.pop(name, None)
+    table.find_hexadecimal("eci", "tac")
+    if choices := table.choices():
+        table.warnings.append(f"{table.name}: it is read with {choices}")
+    if unread := table.unread_place():
+        table.reject(*unread)
 
 
 def _is_header(columns: Columns) -> bool:
@@ -128,51 +164,51 @@ def _from_opencellid(row: dict[str, str]) -> dict[str, str]:
     return row | {"tac": row["area"], "pci": pci}
 
 
-def _cell(row: dict[str, str], default_plmn: str, known: list[str]) -> CellInfo:
+def _cell(row: dict[str, str], default_plmn: str, known: list[str], optional: Optionals) -> CellInfo:
+    spelt = row
     row = {name: text for name, text in row.items() if not is_absent(text)}
     if not re.fullmatch(r"[0-9\W_]*|0[xX]\w+", row.get("cell", "")) and row.keys() & {"ecgi", "eci", "enb"}:
         # Beside another identity, the column `cell` often holds the name.
         row.setdefault("name", row.pop("cell"))
-    latitude = decimal(row.get("latitude", ""), "the latitude", -90, 90)
-    longitude = decimal(row.get("longitude", ""), "the longitude", -180, 180)
-    if (latitude is None) != (longitude is None):
-        raise BadValue("latitude and longitude must come together")
-    if latitude == longitude == 0:
-        latitude = longitude = None
+    cell, read = _identity(row, default_plmn, known), optional.read
+    latitude, longitude = read(place_of, spelt) or (None, None)
     azimuth = row.get("azimuth", "")
-    degrees = None if azimuth.lower() == "omni" else decimal(azimuth, "the azimuth", 0, 360)
+    degrees = None if azimuth.lower() == "omni" else read(decimal, azimuth, "the azimuth", 0, 360)
     return CellInfo(
-        cell=_identity(row, default_plmn, known),
+        cell=cell,
         name=label(row.get("name", "")),
         site=label(row.get("site", "")),
         latitude=latitude,
         longitude=longitude,
         azimuth=None if degrees is None else degrees % 360,
-        tac=integer(row.get("tac", ""), "the TAC", 0xFFFFFF),
-        pci=integer(row.get("pci", ""), "the PCI", 1007),
-        earfcn=integer(row.get("earfcn", ""), "the EARFCN", 262_143),
+        tac=read(integer, row.get("tac", ""), "the TAC", 0xFFFFFF),
+        pci=read(integer, row.get("pci", ""), "the PCI", 1007),
+        earfcn=read(integer, row.get("earfcn", ""), "the EARFCN", 262_143),
     )
 
 
 def _identity(row: dict[str, str], default_plmn: str, known: list[str]) -> str:
-    for column in ("ecgi", "cell", "cell_id", "eci"):
-        if whole := _GLOBAL_ID.fullmatch(row.get(column, "")):
-            mcc, mnc, first, number = whole.groups()
-            eci = _eci({"enb": first, "number": number} if number else {"eci": first})
-            return f"{mcc}-{mnc}-{eci}"
-    eci = _eci(row)
+    joined = None
+    for column in _IDS:
+        if whole := compound_id(row.get(column, ""), known):
+            if whole[0]:
+                return f"{whole[0]}-{whole[1]}"
+            joined = whole[1]
+    # An ECI or an eNB id in a column of its own goes first, since `12-1` may also be a site and its sector.
+    plain = {name: text for name, text in row.items() if name not in _IDS or not compound_id(text, known)}
+    has_own = "eci" in plain or ("enb" in plain and plain.keys() & {"cell_id", "cell", "number"})
+    eci = _eci(plain) if joined is None or has_own else joined
     return f"{_plmn(row, default_plmn, known)}-{eci}"
 
 
 def _eci(row: dict[str, str]) -> int:
-    """TS 36.413, 9.2.1.38: a macro eNB's id is the first 20 of the 28 bits."""
-    if (eci := integer(row.get("eci", ""), "the ECI", _MAX_ECI)) is not None:
+    if (eci := integer(row.get("eci", ""), "the ECI", HIGHEST_ECI)) is not None:
         return eci
     text = next((row[name] for name in ("cell_id", "cell", "number", "sector") if name in row), "")
     if "-" in text.strip("-"):
         raise BadValue("the cell is not MCC-MNC-ECI, such as 001-01-257")
-    number = integer(text, "the cell id", _MAX_ECI)
-    enb = integer(row.get("enb", ""), "the eNB id", _MAX_ENB)
+    number = integer(text, "the cell id", HIGHEST_ECI)
+    enb = integer(row.get("enb", ""), "the eNB id", HIGHEST_ENB)
     if number is None:
         raise BadValue("the row has no cell identity")
     if enb is None:

@@ -2,26 +2,33 @@
 
 from pathlib import Path
 
+from connectors.text import vocabulary as words
+from connectors.text.table_files import read_tables
 from connectors.text.tables import Table
 from connectors.text.values import BadValue, digits, is_absent, is_scientific, label
 from pipeline.errors import UsageError
 from pipeline.records import Reject
 
-_ALIASES = {
-    "tac": ("tac", "typeallocationcode", "typecode", "imeitac"),
-    "maker": ("brand", "brandname", "manufacturer", "vendor", "make", "maker"),
-    "model": ("marketingname", "model", "modelname", "handset", "device", "devicename", "name"),
-}
+_ALIASES = {"tac": words.TYPE_CODE, "maker": words.MAKER, "model": (*words.MODEL, *words.NAME)}
 
 
 def read_handsets(path: Path, encoding: str = "") -> tuple[dict[str, str], list[Reject], list[str]]:
     """The names, the rejects and the warnings."""
-    table = Table(path, _ALIASES, lambda columns: {"tac", "model"} <= columns.keys(), encoding)
-    if not table.columns:
+    tables = read_tables(path, _ALIASES, lambda columns: {"tac", "model"} <= columns.keys(), encoding)
+    if not tables[0].columns:
         raise UsageError(f"{path}: no header was found; a handset table needs the columns `tac` and `model`")
+    handsets: dict[str, str] = {}
+    for table in tables:
+        _read_table(table, handsets)
+    rejects = [reject for table in tables for reject in table.rejects]
+    return handsets, rejects, [warning for table in tables for warning in table.warnings]
+
+
+def _read_table(table: Table, handsets: dict[str, str]) -> None:
     # Osmocom's table calls both the maker and the model `name`.
     name_places = table.columns.get("maker", [])[:1] + table.columns["model"]
-    handsets: dict[str, str] = {}
+    if len(name_places) < 2 and (choices := table.choices()):
+        table.warnings.append(f"{table.name}: it is read with {choices}")
     for line, fields in table.rows():
         try:
             code = _type_code(table.named(fields)["tac"])
@@ -30,7 +37,6 @@ def read_handsets(path: Path, encoding: str = "") -> tuple[dict[str, str], list[
                 raise BadValue("an earlier row gives this TAC another name")
         except BadValue as fault:
             table.reject(line, fault)
-    return handsets, table.rejects, table.warnings
 
 
 def _type_code(text: str) -> str:

@@ -3,18 +3,26 @@
 import re
 from pathlib import Path
 
+from connectors.text import vocabulary as words
+from connectors.text.table_files import read_tables
 from connectors.text.tables import Table
 from connectors.text.values import BadValue, digits, is_absent, is_error_value, is_scientific
 from pipeline.errors import UsageError
 
-_ALIASES = {"imsi": ("imsi", "imsis", "imsinumber", "simimsi", "subscriberimsi", "supi")}
 _EXPORT_AGAIN = "export the column again from its source, as text"
 _SCIENTIFIC = f"a spreadsheet has put the IMSI in scientific notation; {_EXPORT_AGAIN}"
 
 
 def read_imsis(path: Path) -> tuple[list[str], list[str]]:
     """The IMSIs and the warnings. They are in the column `imsi`, or else in the first."""
-    table = Table(path, _ALIASES, bool)
+    lists = [_read_table(table) for table in read_tables(path, {"imsi": words.IMSI}, bool)]
+    return [imsi for imsis, _ in lists for imsi in imsis], [
+        each for _, warnings in lists for each in warnings
+    ]
+
+
+def _read_table(table: Table) -> tuple[list[str], list[str]]:
+    path = table.name
     place = table.columns.get("imsi", [0])[0]
     for line, fields in table.titles():
         if any(map(_is_long_number, fields)):

@@ -14,13 +14,14 @@ from connectors.inputs.format import Batch, Opening, ReadOptions
 from connectors.inputs.sorting import Sorter
 from connectors.inputs.times import Clock
 from connectors.protocols.identities import within
-from connectors.text.values import BadValue, digits
+from connectors.text.cell_ids import HIGHEST_ECI, HIGHEST_ENB
+from connectors.text.values import BadValue, Optionals, digits
 from pipeline.errors import CellwatchError
 from pipeline.events import Event
 from pipeline.records import Reject
 
-HIGHEST_ECI = (1 << 28) - 1
-HIGHEST_ENB = (1 << 20) - 1
+__all__ = ["HIGHEST_ECI", "HIGHEST_ENB", "Broken", "SortedReader"]
+
 _BATCH_EVENTS = 4000
 #: Reading for an opening ends after so many steps of `scan`.
 _OPENING_STEPS = 16
@@ -55,6 +56,7 @@ class SortedReader(ABC, Generic[_T]):
         self.clock = Clock(options.timezone)
         self.counts: Counter[str] = Counter()
         self.sorter: Sorter[_T] = Sorter()
+        self.optional = Optionals()
         self.source = ""
         self._name = ""
         self._opening: Opening | None = None
@@ -110,6 +112,10 @@ class SortedReader(ABC, Generic[_T]):
             self._warned.add(problem)
             self._batch.warnings.append(f"{self.files} {problem}")
 
+    def tell(self, warnings: list[str]) -> None:
+        """Warnings that name their file."""
+        self._batch.warnings += warnings
+
     def cell(self, eci: int | None, plmn: str = "") -> str:
         if eci is None:
             return ""
@@ -132,6 +138,7 @@ class SortedReader(ABC, Generic[_T]):
             with closing(self.sorter):
                 for _ in self._scan(stream):
                     yield self._take()
+                self.tell(self.optional.take_warnings(name))
                 if self.clock.assumed_utc:
                     self.warn(_NO_ZONE)
                 yield from self._in_order()

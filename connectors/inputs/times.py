@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from connectors.text.values import BadValue, is_scientific
@@ -34,8 +35,12 @@ _NAMED = [
 _YEAR_LAST = re.compile(r"\s*([0-9]{1,2})([-/])([0-9]{1,2})\2[0-9]{4}")
 #: Days since 1900, or on older Macs since 1904.
 _SERIAL = re.compile(r"[3-6][0-9]{4}([.,][0-9]+)?( .*)?")
-#: Seconds, milliseconds or microseconds since 1970, from 2001 on.
-_COUNTED = re.compile(r"([1-3][0-9]{9})(?:[.,]([0-9]{1,9})|([0-9]{3}|[0-9]{6}))?")
+#: Seconds, milliseconds, microseconds or nanoseconds since 1970, from 2001 on.
+_COUNTED = re.compile(r"([1-3][0-9]{9})((?:[0-9]{3}){0,3})(?:[.,]([0-9]{1,12}))?")
+#: As Java and NumPy print a float. A spreadsheet's 1.77236E+12 has lost digits.
+_EXPONENT = re.compile(r"[1-3]\.[0-9]{1,20}E[0-9]{1,2}|[1-3]\.[0-9]{9,20}E\+[0-9]{1,2}")
+_COMPACT = re.compile(r"(20[0-9]{6})([0-9]{6})(?:\.?([0-9]{3}))?")
+_CJK_DATE = re.compile(r"^([0-9]{4}) ?[年년] ?([0-9]{1,2}) ?[月월] ?([0-9]{1,2}) ?[日일] ?")
 
 
 def checked(ts_us: int) -> int:
@@ -62,6 +67,7 @@ class Clock:
         #: How far the zone was ahead of UTC at the last time without an offset.
         self.ahead_us = 0
         self._day_first: bool | None = None
+        self._stated: tzinfo | None = None
         self._text = ""
         self._ts_us = 0
 
@@ -69,9 +75,16 @@ class Clock:
         """Says how to read dates that could be either of two days. With None they are refused."""
         self._day_first, self._text = day_first, ""
 
+    def state_zone(self, zone: tzinfo | None) -> None:
+        """The zone that the file gives for all its times, which goes before `timezone`."""
+        self._stated, self._text = zone, ""
+        if zone:
+            self.ahead_us = 0
+
     def read(self, text: str) -> int:
         if text != self._text or not text:
             moment = _moment(" ".join(text.upper().split()), self._day_first)
+            moment = moment.replace(tzinfo=moment.tzinfo or self._stated)
             self._ts_us = checked(_microseconds(moment) if moment.tzinfo else self._local(moment))
             self._text = text
         return self._ts_us
@@ -95,13 +108,20 @@ def _microseconds(moment: datetime) -> int:
 def _moment(text: str, day_first: bool | None) -> datetime:
     if not text:
         raise BadValue("the time is missing")
+    if _EXPONENT.fullmatch(text):
+        text = f"{Decimal(text):f}"
     if counted := _COUNTED.fullmatch(text):
-        fraction = (counted[2] or counted[3] or "").ljust(6, "0")[:6]
+        fraction = (counted[2] + (counted[3] or "")).ljust(6, "0")[:6]
         return _EPOCH + timedelta(seconds=int(counted[1]), microseconds=int(fraction))
-    if spelt := _SPELT.fullmatch(text) or _SPELT.fullmatch(_with_month_number(text)):
+    text = _CJK_DATE.sub(r"\1-\2-\3 ", text)
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]}T{compact[2]}.{compact[3] or 0}"
+    elif spelt := _SPELT.fullmatch(text) or _SPELT.fullmatch(_with_month_number(text)):
         text = _as_iso(day_first, *spelt.groups(""))
     elif _SERIAL.fullmatch(text) or is_scientific(text):
         raise BadValue("a spreadsheet has turned the time into a number; format it as 2026-03-01 10:00:00")
+    elif re.fullmatch(r"[0-9]+([.,][0-9]+)?", text):
+        raise BadValue("the time is not a date, nor a count since 1970 that gives one after 2001 in any unit")
     elif not re.match(r"[0-9]{8}[T_ ][0-9]{6}", text):
         raise BadValue("the time is not a date with a time of day, such as 2026-03-01 10:00:00")
     try:

@@ -10,7 +10,8 @@ from connectors.protocols import bins, s1ap_names, x2ap_names
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.locations import decode_geographical_area
 from connectors.protocols.rrc_names import CHANNELS
-from connectors.text.values import BadValue, decimal, integer
+from connectors.text.places import place_of
+from connectors.text.values import BadValue, bin_number
 from pipeline.events import Location
 
 _PROTOCOLS = {
@@ -35,7 +36,7 @@ _QUANTITIES = {
 #: The lowest and the highest bin, and the value of a bin.
 _BINS: dict[str, tuple[int, int, Callable[[int], float]]] = {
     "rsrp_dbm": (-17, 97, bins.rsrp_dbm),
-    "rsrq_db": (0, 46, bins.rsrq_db),
+    "rsrq_db": (-30, 46, bins.rsrq_db),
     "power_headroom_db": (0, 63, bins.power_headroom_db),
     "timing_advance": (0, 1282, int),
     "rscp_dbm": (-5, 91, bins.rscp_dbm),
@@ -44,7 +45,8 @@ _BINS: dict[str, tuple[int, int, Callable[[int], float]]] = {
 _ENB = re.compile(r"(?i)(?:enb|enodeb)(?:id)?[-_= ]*([0-9]{1,7})\b")
 _NUMBERED_ELEMENT = re.compile(r"(?i)(?:managedelement|enbfunction)=(?!1\b)([0-9]{1,7})\b")
 _CELL = re.compile(r"(?:^|cell(?:fdd|tdd|id)?[-_= ]*)(?:([0-9]{1,7})[-_])?([0-9]{1,9})\Z")
-_POINT = re.compile(r"([-+0-9.]{1,25})(?: ?[,;] ?| )([-+0-9.]{1,25})")
+_HEXADECIMAL = re.compile(r"(?<![0-9a-z])0x[0-9a-f]{1,8}(?![0-9a-z])")
+_POINT = re.compile(r"([NS]?[-+0-9.]{1,25}[NS]?)(?: ?[,;] ?| )([EW]?[-+0-9.]{1,25}[EW]?)")
 _POINT_WITH_COMMAS = re.compile(r"([-+]?[0-9]{1,3},[0-9]{1,20})(?: ?[,;] ?| )([-+]?[0-9]{1,3},[0-9]{1,20})")
 _GLOBAL_CELL = re.compile(r"([0-9]{3}-[0-9]{2,3})-([0-9]{1,9})")
 
@@ -74,6 +76,7 @@ def cell_of(text: str, enb: int | None) -> tuple[str, int | None]:
     text = text.strip().lower()
     if (whole := _GLOBAL_CELL.fullmatch(text)) and int(whole[2]) <= HIGHEST_ECI:
         return whole[1], int(whole[2])
+    text = _HEXADECIMAL.sub(lambda number: str(int(number[0], 16)), text)
     if spelt := _CELL.search(text):
         enb, cell = int(spelt[1]) if spelt[1] else enb, int(spelt[2])
         if not spelt[1] and 255 < cell <= HIGHEST_ECI:
@@ -113,24 +116,18 @@ def quantity_of(meas: Element) -> tuple[str, float] | None:
     if field is None:
         return None
     lowest, highest, convert = _BINS[field]
-    text = meas.text.strip()
-    number = integer(text.removeprefix("-"), "the value of meas", 1 << 32)
-    if number is None:
-        return None
-    number = -number if text.startswith("-") else number
-    if not lowest <= number <= highest:
-        raise BadValue(f"the value of meas is not a bin number from {lowest} to {highest}")
-    return field, convert(number)
+    number = bin_number(meas.text.strip(), "the value of meas", lowest, highest)
+    return None if number is None else (field, convert(number))
 
 
 def location_of(text: str) -> Location | None:
     """`latitude,longitude` in degrees, or a shape of TS 23.032 in hexadecimal."""
     if pair := _POINT.fullmatch(text) or _POINT_WITH_COMMAS.fullmatch(text):
-        latitude = decimal(pair[1], "the latitude of ueLocation", -90, 90)
-        longitude = decimal(pair[2], "the longitude of ueLocation", -180, 180)
-        if latitude is None or longitude is None or not (latitude or longitude):
-            return None
-        return Location(latitude, longitude)
+        try:
+            place = place_of({"latitude": pair[1], "longitude": pair[2]})
+        except BadValue as fault:
+            raise BadValue(f"in ueLocation, {fault}") from None
+        return Location(*place) if place else None
     try:
         octets = bytes.fromhex(text)
         return decode_geographical_area(octets) if any(octets) else None

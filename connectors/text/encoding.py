@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from connectors import packing
+from connectors.text.workbooks import is_workbook
 from pipeline.errors import UsageError
 
 MAX_TEXT_BYTES = 256 << 20
@@ -49,21 +50,25 @@ def marked_encoding(head: bytes) -> str:
 
 def read_text(path: Path, encoding: str = "", limit: int = MAX_TEXT_BYTES) -> Text:
     """A whole file. `encoding` applies when the file is not Unicode."""
+    return decode_text(read_bytes(path, limit), str(path), encoding)
+
+
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """A whole file, unpacked unless it is a workbook."""
     try:
         with path.open("rb", buffering=0) as file:
-            data = _unpacked(packing.file_chunks(file), limit)
+            return _unpacked(packing.file_chunks(file), limit)
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
     except packing.PackingError as error:
         raise UsageError(f"{path}: {error}") from None
-    return decode_text(data, str(path), encoding)
 
 
 def _unpacked(chunks: packing.Chunks, limit: int) -> bytes:
     for _ in range(_MAX_LAYERS + 1):
         data = b"".join(packing.limited(chunks, lambda: limit, f"it holds more than {limit >> 20} MiB"))
         method = packing.packing_of(data)
-        if not method:
+        if not method or is_workbook(data):
             return data
         if method != "zip":
             chunks = packing.unpack(packing.file_chunks(io.BytesIO(data)), method)
@@ -77,8 +82,8 @@ def _unpacked(chunks: packing.Chunks, limit: int) -> bytes:
 
 def decode_text(data: bytes, name: str, encoding: str = "") -> Text:
     """Text that is neither Unicode nor in a given `encoding` is read as Windows-1252, with a warning."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise UsageError(f"{name}: it is a spreadsheet or another office document; save tables as CSV")
+    if is_workbook(data):
+        raise UsageError(f"{name}: it is a spreadsheet or another office document, and text is expected")
     warnings = []
     marked = marked_encoding(data)
     try:

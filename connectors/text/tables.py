@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice, takewhile
-from pathlib import Path
 
-from connectors.text.encoding import Text, read_text
-from connectors.text.values import is_error_value
+from connectors.text.encoding import Text
+from connectors.text.titles import Aliases, Columns, candidates, columns_of, is_hexadecimal, shown
+from connectors.text.values import is_absent, is_error_value, is_scientific
 from pipeline.errors import UsageError
 from pipeline.records import Reject
 
@@ -25,8 +26,12 @@ _MAX_FIELD_LINES = 20
 #: As an East Asian keyboard types a number.
 _FULL_WIDTH = str.maketrans({chr(ord(letter) + 0xFEE0): letter for letter in "0123456789+-.,:/"})
 
-#: Where each known column stands. A name that the header repeats has several places.
-Columns = dict[str, list[int]]
+#: So many rows show what a column holds, and so many titles are named in a message.
+_SAMPLE_ROWS, _NAMED_TITLES = 1000, 30
+_HEXADECIMAL = re.compile(r"[0-9a-fA-F]{1,8}")
+_COORDINATE = re.compile(r"[-+]?1?[0-9]{1,2}[.,][0-9]{3,}")
+_HEMISPHERE = re.compile(r"[(\[](?:°|deg\w* )? ?([SW])[)\]]")
+
 Row = tuple[int, list[str]]
 
 
@@ -38,40 +43,36 @@ class TooLarge(UsageError):
         self.line, self.reason = line, reason
 
 
-def column_key(title: str) -> str:
-    """`Cell ID`, `cell_id` and `CellId (dec)` are one name."""
-    return re.sub(r"[(\[][^()\[\]]{0,30}[)\]]|[\W_]", "", title.casefold())
-
-
 class Table:
     """`aliases` gives the titles of each column, best first; `is_header` judges the columns of a row.
 
-    Without a header, `columns` is empty and `rows` begins at the top. Text that has been read already is
-    given as its name and content, in place of a path.
+    Without a header, `columns` is empty and `rows` begins at the top. A workbook's `sheet` has commas.
     """
 
     def __init__(
         self,
-        path: Path | tuple[str, Text],
-        aliases: Mapping[str, Sequence[str]],
+        name: str,
+        text: Text,
+        aliases: Aliases,
         is_header: Callable[[Columns], bool],
-        encoding: str = "",
+        sheet: str = "",
     ) -> None:
-        self.name, text = path if isinstance(path, tuple) else (str(path), read_text(path, encoding))
-        self._content, self.warnings = text
-        if self._content.count("\n") > MAX_LINES:
+        self.name = name
+        self.content, self.warnings = text
+        if self.content.count("\n") > MAX_LINES:
             raise TooLarge(self.name, 1, f"a table may have {MAX_LINES:,} lines; split it")
         self.columns: Columns = {}
         self.header: list[str] = []
         self.rejects: list[Reject] = []
         self._start = 0
-        separators = _SEPARATORS
-        if declared := re.match(r'"?sep=([^"\n]).*', self._content, re.IGNORECASE):
-            separators, self._content = declared[1], self._content[declared.end() :]
+        self.sheet = sheet
+        separators = "," if sheet else _SEPARATORS
+        if declared := re.match(r'"?sep=([^"\n]).*', self.content, re.IGNORECASE):
+            separators, self.content = declared[1], self.content[declared.end() :]
         headers = []
         for separator in separators:
             for line, fields in self._top(separator):
-                columns = _columns(fields, aliases)
+                columns = columns_of(fields, aliases)
                 if is_header(columns):
                     headers.append((sum(map(len, columns.values())), line, separator, fields, columns))
         if headers:
@@ -80,6 +81,13 @@ class Table:
             _, self._start, self.separator, self.header, self.columns = best
         else:
             self.separator = max(separators, key=self._regularity)
+        self.candidates = candidates(self.header, aliases)
+        self._hexadecimal = {name for name in self.columns if is_hexadecimal(self.title(name))}
+        self._hemispheres = {
+            sign: found[1]
+            for name, sign in (("latitude", "north_south"), ("longitude", "east_west"))
+            if (found := _HEMISPHERE.search(self.title(name)))
+        }
 
     def rows(self) -> Iterator[Row]:
         """Each row of data with its line number. Fields are trimmed."""
@@ -92,11 +100,86 @@ class Table:
         return takewhile(lambda row: row[0] < self._start, self._split(self.separator))
 
     def named(self, fields: list[str]) -> dict[str, str]:
-        """A row by column name. Columns that the table lacks are left out."""
-        return {
+        """A row by column name. Columns that the table lacks are left out, and hexadecimal ones get `0x`."""
+        row = {
             name: fields[places[0]] if places[0] < len(fields) else ""
             for name, places in self.columns.items()
         }
+        for name in self._hexadecimal & row.keys():
+            row[name] = _marked_hexadecimal(row[name])
+        return self._hemispheres | row
+
+    def title(self, name: str) -> str:
+        return self.header[self.columns[name][0]] if name in self.columns and self.header else ""
+
+    def values(self, place: int) -> set[str]:
+        """What a column holds in the first rows."""
+        values = {fields[place] for fields in self._sample if place < len(fields)}
+        return {value for value in values if not is_absent(value)}
+
+    def find_hexadecimal(self, *names: str) -> None:
+        """A column is hexadecimal without saying so if a third of its ids have letters as well as digits."""
+        for name in self.columns.keys() & names:
+            values = self.values(self.columns[name][0])
+            lettered = [
+                value
+                for value in values
+                if len(value) > 3 and not (value.isdigit() or value.isalpha() or is_scientific(value))
+            ]
+            if lettered and 3 * len(lettered) >= len(values) and all(map(_HEXADECIMAL.fullmatch, values)):
+                self._hexadecimal.add(name)
+
+    def choices(self) -> str:
+        """Which columns are read and which are not. Empty if the titles left nothing to choose or ignore."""
+        guessed = any(not is_hexadecimal(self.title(name)) for name in self._hexadecimal)
+        unread = self._unread()
+        if not unread and not guessed:
+            return ""
+        chosen = ", ".join(
+            f"{name.replace('_', ' ')} from {shown(self.title(name))}"
+            + (" in hexadecimal" if name in self._hexadecimal else "")
+            for name in self.columns
+        )
+        known = {place for places in self.candidates.values() for place in places}
+        groups = {
+            "passed over": [place for place in unread if place in known],
+            "not understood": [place for place in unread if place not in known],
+        }
+        return "; ".join([chosen, *(f"{why}: {self._listed(at)}" for why, at in groups.items() if at)])
+
+    def unread_place(self) -> tuple[int, str] | None:
+        """The line and reason for a reject, if there is no place but other columns look like one."""
+        found = len(self.columns.keys() & {"latitude", "longitude"})
+        if found == 2:
+            return None
+        alike = [
+            place
+            for place in self._unread()
+            if (values := self.values(place))
+            and 2 * sum(map(bool, map(_COORDINATE.fullmatch, values))) > len(values)
+        ]
+        if not alike or found + len(alike) < 2:
+            return None
+        return self._start, (
+            f"the rows have no place, because the columns {self._listed(alike)} were not understood; "
+            "if they hold it, title them `latitude` and `longitude`"
+        )
+
+    def _unread(self) -> list[int]:
+        read = {places[0] for places in self.columns.values()}
+        return [place for place, title in enumerate(self.header) if title and place not in read]
+
+    def _listed(self, places: list[int]) -> str:
+        more = f" and {len(places) - _NAMED_TITLES} more" if len(places) > _NAMED_TITLES else ""
+        return ", ".join(shown(self.header[place]) for place in places[:_NAMED_TITLES]) + more
+
+    @cached_property
+    def _sample(self) -> list[list[str]]:
+        sample = []
+        with suppress(TooLarge):
+            for _, fields in islice(self.rows(), _SAMPLE_ROWS):
+                sample.append(fields)
+        return sample
 
     def reject(self, line: int, reason: object) -> None:
         if len(self.rejects) == MAX_BAD_ROWS:
@@ -118,9 +201,9 @@ class Table:
 
     def _lines(self, at: int) -> Iterator[str]:
         """Each with its line feed. A list of them all could take thirty times the memory of the text."""
-        while at < len(self._content):
-            end = self._content.find("\n", at, at + MAX_LINE_CHARACTERS) + 1 or at + MAX_LINE_CHARACTERS + 1
-            yield self._content[at:end]
+        while at < len(self.content):
+            end = self.content.find("\n", at, at + MAX_LINE_CHARACTERS) + 1 or at + MAX_LINE_CHARACTERS + 1
+            yield self.content[at:end]
             at = end
 
     def _split(self, separator: str) -> Iterator[Row]:
@@ -167,10 +250,10 @@ def _trimmed(field: str) -> str:
     return field
 
 
-def _columns(fields: list[str], aliases: Mapping[str, Sequence[str]]) -> Columns:
-    keys = [column_key(field) for field in fields]
-    columns = {}
-    for name, titles in aliases.items():
-        if title := next((title for title in titles if title in keys), ""):
-            columns[name] = [place for place, key in enumerate(keys) if key == title]
-    return columns
+def _marked_hexadecimal(text: str) -> str:
+    """Each part of `eNB-cell`, or the last of `MCC-MNC-ECI`."""
+    parts = re.split("[-_:/]", text)
+    if len(parts) > 3 or not all(map(_HEXADECIMAL.fullmatch, parts)):
+        return text
+    decimal = 2 if len(parts) == 3 else 0
+    return "-".join(parts[:decimal] + [f"0x{part}" for part in parts[decimal:]])

@@ -1,6 +1,8 @@
 """Numbers and names as spreadsheets write them. Errors name the column and never quote the value."""
 
 import re
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 _ABSENT = frozenset({"", "-", "--", "n/a", "#n/a", "na", "nan", "nil", "none", "null", "\\n"})
 _WHOLE = re.compile(r"\+?([0-9]{1,20})(?:[.,](?:0{1,2}|0{4,}))?")
@@ -9,9 +11,39 @@ _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 _SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]{1,3}")
 _ERROR_VALUE = re.compile(r"#(?:[^\W\d]{3,12}[!?]|DIV/0!|N/A)")
 
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
 
 class BadValue(ValueError):
     """A field cannot be used. The text is fit for a reject."""
+
+
+class Optionals:
+    """Reads optional values. A bad one is left out of its record and counted for a warning."""
+
+    def __init__(self) -> None:
+        #: Where the record being read stands.
+        self.line = 0
+        self._faults: dict[str, tuple[int, int]] = {}
+
+    def read(self, parse: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T | None:
+        try:
+            return parse(*args, **kwargs)
+        except BadValue as fault:
+            self.leave_out(str(fault))
+            return None
+
+    def leave_out(self, reason: str) -> None:
+        line, count = self._faults.get(reason, (self.line, 0))
+        self._faults[reason] = line, count + 1
+
+    def take_warnings(self, name: str) -> list[str]:
+        faults, self._faults = self._faults, {}
+        return [
+            f"{name}, line {line}: {reason}; the value is left out ({count:,} in all)"
+            for reason, (line, count) in faults.items()
+        ]
 
 
 def is_absent(text: str) -> bool:
@@ -61,6 +93,17 @@ def integer(text: str, column: str, highest: int) -> int | None:
     if value > highest:
         raise BadValue(f"{column} is above {highest}")
     return value
+
+
+def bin_number(text: str, column: str, lowest: int, highest: int) -> int | None:
+    """The extended ranges of RSRP and RSRQ have negative bins."""
+    if is_absent(text):
+        return None
+    found = digits(text.removeprefix("-"))
+    number = int(found or 0) * (-1 if text.startswith("-") else 1)
+    if not found or not lowest <= number <= highest:
+        raise BadValue(f"{column} is not a bin number from {lowest} to {highest}")
+    return number
 
 
 def decimal(text: str, column: str, lowest: float, highest: float) -> float | None:

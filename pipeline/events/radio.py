@@ -127,7 +127,7 @@ class Measurement(BaseEvent, tag="measurement", kw_only=True):
     cell: Cell
     rat: Annotated[str, Meta(pattern=r"^[a-z0-9]{1,10}\Z", description="`lte` or `umts`.")] = "lte"
     kind: Annotated[
-        Name, Meta(description="`immediate_mdt`, `logged_mdt`, `rlf_report`, `mro`, `drive_test`, ...")
+        Name, Meta(description="`immediate_mdt`, `logged_mdt`, `rlf_report`, `mro`, `mre`, `drive_test`, ...")
     ] = "immediate_mdt"
     rsrp_dbm: Rsrp | None = None
     rsrq_db: Rsrq | None = None

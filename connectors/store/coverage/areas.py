@@ -20,7 +20,8 @@ def _spots(where: str) -> str:
     located = f"({where}) AND spot != 0 AND rat = 'lte' AND rsrp_dbm IS NOT NULL"
     rivals = (
         f"arrayCount((level, arfcn) -> ifNull(level >= rsrp_dbm - {limit('rival_margin_db')}, 0) "
-        "AND ifNull(arfcn = earfcn, 1), neighbour_rsrp_dbm, neighbour_arfcn)"
+        "AND ifNull(arfcn = ifNull(earfcn, planned_earfcn), 1), "
+        "neighbour_rsrp_dbm, neighbour_arfcn)"
     )
     return f"""
     SELECT problem, spot, count() AS measured, countIf(shown) AS hits,
@@ -37,7 +38,7 @@ def _spots(where: str) -> str:
             [is_uncovered, is_interfered, is_uplink_limited] AS verdicts,
             [rsrp_dbm, rsrq_db, power_headroom_db] AS quantities
         FROM {judged(located)} AS sample
-        LEFT JOIN (SELECT cell, earfcn FROM {INVENTORY}) AS serving USING cell)
+        LEFT JOIN (SELECT cell, earfcn AS planned_earfcn FROM {INVENTORY}) AS serving USING cell)
     ARRAY JOIN [1, 2, 3] AS problem, arrayMap(verdict -> ifNull(verdict = 1, 0), verdicts) AS shown,
         verdicts AS verdict, quantities AS reading
     WHERE verdict IS NOT NULL GROUP BY problem, spot"""

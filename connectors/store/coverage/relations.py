@@ -1,7 +1,7 @@
 """Findings about a cell among its neighbours: overshooting, and missing neighbour relations."""
 
 from connectors.store import tables
-from connectors.store.coverage.samples import INVENTORY, limit, mean_longitude
+from connectors.store.coverage.samples import INVENTORY, UNBIASED, limit, mean_longitude
 from connectors.store.hexagons import hexagon_at
 
 #: One step of timing advance is 16 Ts there and back (TS 36.213, 4.2.3).
@@ -87,7 +87,7 @@ FROM (
             count() AS hits, {_PLACES} AS places, avg(distance) AS mean_distance, any(spacing) AS own_spacing,
             any(mast_latitude) AS own_latitude, any(mast_longitude) AS own_longitude, {_CENTRE}, {_HEXAGONS}
         FROM (
-            SELECT *, {distance} AS distance FROM {_samples(where)} AS sample
+            SELECT *, {distance} AS distance FROM {_samples(f"({where}) AND {UNBIASED}")} AS sample
             JOIN {_ranges()} AS ranges USING cell)
         WHERE distance IS NOT NULL GROUP BY cell, far))
 WHERE far AND hits >= {limit("min_samples")} AND places >= {limit("min_places")}

@@ -8,6 +8,9 @@ from connectors.store import tables
 #: The store's fact that holds the thresholds, as JSON.
 THRESHOLDS_FACT = "radio_thresholds"
 
+#: Event-triggered reports come from the cell edge, so they would bias every share and mean.
+UNBIASED = "source != 'mre'"
+
 _DEFAULTS = structs.asdict(Thresholds())
 _STORED = f"(SELECT argMax(value, version) FROM {tables.FACTS.name} WHERE name = '{THRESHOLDS_FACT}')"
 
@@ -36,7 +39,7 @@ def judged(where: str, extra: str = "") -> str:
         if(rat = 'lte', rsrp_dbm < {limit("weak_rsrp_dbm")}, NULL) AS is_weak,
         (rsrq_db <= {limit("poor_rsrq_db")}) * (1 - is_weak) AS is_interfered,
         (power_headroom_db <= {limit("low_headroom_db")}) * (1 - is_weak) AS is_uplink_limited
-    FROM {tables.SAMPLES.name} WHERE {where})"""
+    FROM {tables.SAMPLES.name} WHERE ({where}) AND {UNBIASED})"""
 
 
 def mean_longitude(sines: str, cosines: str) -> str:

@@ -106,8 +106,6 @@ def test_absent_values_stay_absent_and_decimal_commas_are_read(saved):
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        ("001-01-2,95,10", "latitude is not between"),
-        ("001-01-2,50,", "must come together"),
         ("001-01-2,50,5,10,2", "more fields than the header"),
         ("001-01-1,51,10", "an earlier row"),
         ("001-01-268435456,,", "above 268435455"),

@@ -58,6 +58,11 @@ def test_the_full_log_of_g_nettrack():
         "2026-03-01 12:00:00+02:00",
         "01.03.2026 11:00",
         "1772359200000",
+        "1772359200000000.0",
+        "1772359200000000000",
+        "1.7723592E12",
+        "20260301110000",
+        "2026年3月1日 11:00:00",
         "2026/3/1 11:00 AM",
     ],
 )
@@ -75,7 +80,8 @@ def test_a_drive_through_the_end_of_summer_time():
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        (ROW.replace("-99", "99"), "RSRP is not between"),
+        (ROW.replace("2026.03.01_10.00.00", "1970-01-21 12:19:19"), "in 1970"),
+        (ROW.replace("2026.03.01_10.00.00", "1772359"), "in any unit"),
         (ROW.replace("2026.03.01_", "01/03/2026 "), "order of day, month and year"),
         (ROW.replace("11016972", "1.10E+07"), "scientific notation"),
         (ROW.replace("51.9", "51,9"), "more fields"),

@@ -52,10 +52,34 @@ def test_without_options_nothing_is_lost():
     assert len(result.warnings) == 2
 
 
-@pytest.mark.parametrize(("good", "bad"), [("40 33", "98 33"), ("40 33", "40"), ('id="2"', 'id="x"')])
+@pytest.mark.parametrize(("good", "bad"), [("40 33", "40"), ('id="2"', 'id="x"')])
 def test_a_bad_object_costs_no_other(good, bad):
     result = read(FILE.replace(good, bad))
     assert (len(result.events), [place for place, _ in result.rejects]) == (2, ["line 4"])
+
+
+def test_a_bad_value_costs_only_itself():
+    result = read(FILE.replace("40 33", "98 33").replace("-33.4", "-133.4"), **KNOWN)
+    early, late, _ = result.events
+    assert (late.rsrp_dbm, late.rsrq_db, early.longitude, early.timing_advance) == (None, -9, None, 7)
+    assert not result.rejects
+    assert "line 4: MR.LteScRSRP is not a bin number" in result.warnings[0]
+    assert "line 8: the latitude" in result.warnings[1]
+
+
+def test_extended_ranges():
+    # TS 36.133: RSRP_-16 begins at -156 dBm, and RSRQ_-29 at -34 dB.
+    late = read(FILE.replace("40 33 22", "-16 -1 -29")).events[1]
+    assert (late.rsrp_dbm, late.rsrq_db, late.neighbours[0].rsrp_dbm) == (-156, -34, -141)
+
+
+def test_an_event_in_a_column_and_the_serving_carrier():
+    head = FILE[: FILE.index("<smr>")] + "<smr>MR.LteScRSRP MR.LteScEarfcn MR.LteScPci MR.EventType</smr>"
+    sample = '<object id="2" TimeStamp="2026-03-01T18:00:02"><v>40 1300 7 {}</v></object>'
+    objects = "".join(map(sample.format, ("A3", "NIL", "Periodic")))
+    samples = read(f"{head}{objects}</measurement></eNB></bulkPmMrDataFile>").events
+    assert [each.kind for each in samples] == ["mre", "mro", "mro"]
+    assert (samples[0].earfcn, samples[0].pci) == (1300, 7)
 
 
 def test_the_next_file_of_the_enb_continues_in_any_zone():

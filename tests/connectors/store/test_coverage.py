@@ -297,3 +297,10 @@ def test_thresholds_reach_the_views_and_a_read_only_user(store, load):
         assert ReadOnly(store).run(f"SELECT kind FROM ({query})", "TSV") == b"coverage_hole\n"
     finally:
         store.set_thresholds(Thresholds())
+
+
+def test_event_triggered_reports_stay_out_of_the_statistics(store, load):
+    levels = (("mro", -80), ("mro", -90), ("mre", -125))
+    where = load([Sample(0, "s", "lte", source, NORTHWARD, level) for source, level in levels])
+    query = f"SELECT samples, rsrp_mean_dbm, weak_percent FROM ({radio_quality(where)})"
+    assert store.query(query) == [(2, -85, 0)]

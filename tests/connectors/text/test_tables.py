@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from connectors.text.encoding import read_text
-from connectors.text.tables import Table
+from connectors.text.table_files import read_tables
 from connectors.text.values import BadValue, decimal, integer, label
 from pipeline.errors import UsageError
 
@@ -25,7 +25,9 @@ def table(tmp_path):
     def read(data, encoding=""):
         path = tmp_path / "table.csv"
         path.write_bytes(data if isinstance(data, bytes) else data.encode())
-        return Table(path, {"id": ["id"], "name": ["name"]}, lambda columns: "id" in columns, encoding)
+        return read_tables(path, {"id": ["id"], "name": ["name"]}, lambda columns: "id" in columns, encoding)[
+            0
+        ]
 
     return read
 
