@@ -5,37 +5,29 @@ from msgspec import Struct
 from connectors.capture.air import new_event
 from connectors.capture.handset import UE
 from connectors.capture.messages import Messages
+from connectors.capture.nas_copies import NasCopies
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.utra_rrc import decode_utra_rrc
-
-#: By GSMTAP subtype.
-GSMTAP_CHANNELS = {
-    0: "DL-DCCH",
-    1: "UL-DCCH",
-    2: "DL-CCCH",
-    3: "UL-CCCH",
-    4: "PCCH",
-    8: "BCCH-BCH",
-    16: "MIB",
-    19: "SIB3",
-}
 
 
 class SavedUmts(Struct):
     plmn: str = ""
     cell_identity: int | None = None
     p_tmsi: str = ""
+    #: Those of further SIMs, by `ue`.
+    others: "dict[str, SavedUmts]" = {}
 
 
 class UmtsHandset:
-    def __init__(self, messages: Messages, saved: SavedUmts | None) -> None:
+    def __init__(self, messages: Messages, copies: NasCopies, saved: SavedUmts | None) -> None:
         self._messages = messages
+        self._copies = copies
         self.state = saved or SavedUmts()
 
-    def rrc(self, ts_us: int, channel: str, pdu: bytes) -> None:
-        state = self.state
-        event = new_event(self._messages, ts_us, "rrc", UE, "", pdu)
-        event.rat = "umts"
+    def rrc(self, ts_us: int, ue: str, channel: str, pdu: bytes) -> None:
+        state = self.state if ue == UE else self.state.others.setdefault(ue, SavedUmts())
+        event = new_event(self._messages, ts_us, "rrc", ue, "", pdu)
+        event.rat, event.handset_log = "umts", True
         try:
             heard = decode_utra_rrc(pdu, channel, event)
         except DecodeError as error:
@@ -50,4 +42,4 @@ class UmtsHandset:
             event.s_tmsi = state.p_tmsi
         elif not channel.startswith(("UL", "DL")):
             event.ue = ""  # a broadcast, or a page that is not known to be for this UE
-        self._messages.events.append(event)
+        self._copies.rrc(event, [])  # behind the LTE messages that wait there

@@ -1,13 +1,14 @@
 """LTE RRC (TS 36.331): names every message, and reads each only as far as an event needs."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from connectors.protocols import rrc_layouts
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.identities import within
 from connectors.protocols.nas_security import Ciphers
 from connectors.protocols.rrc_logs import read_information_response, read_logging_configuration
+from connectors.protocols.rrc_meas_config import read_meas_config
 from connectors.protocols.rrc_measurements import read_measurement_report, read_plmn
 from connectors.protocols.rrc_names import CHANNELS, MIB, channel_of
 from connectors.protocols.uper import Cursor
@@ -28,6 +29,8 @@ _RELEASE_CAUSES = ("loadBalancingTAUrequired", "other", "cs-FallbackHighPriority
 #: The alternatives of RedirectedCarrierInfo, and those that later releases added.
 _REDIRECTIONS = ("eutra", "geran", "utra", "utra", "cdma2000", "cdma2000")
 _LATER_REDIRECTIONS = {0: "utra", 1: "nr", 2: "nr"}
+#: By targetRAT-Type, spelt as in S1AP.
+_HANDOVER_TYPES = {0: "ltetoutran", 1: "ltetogeran", 4: "eps-to-5gs", 5: "eps-to-5gs"}
 
 _WITH_TRANSACTION = frozenset(
     """RRCConnectionReestablishment RRCConnectionSetup RRCConnectionReconfigurationComplete
@@ -175,8 +178,13 @@ def _release(event: Signalling, bits: Cursor) -> None:
 def _reconfiguration(event: Signalling, bits: Cursor) -> list[bytes]:
     present = bits.take(6)
     has_measurements, has_mobility, has_nas = present & 32, present & 16, present & 8
-    if has_measurements and (has_mobility or has_nas):
-        bits.skip(rrc_layouts.MEAS_CONFIG)
+    if has_measurements:
+        try:
+            event.meas_config = read_meas_config(bits)
+        except DecodeError:
+            # The message counts without its carriers, unless what it is for lies behind them.
+            if has_mobility or has_nas:
+                raise
     if has_mobility:
         # A handover carries no NAS: the list is conditional on nonHO.
         _mobility_control_info(event, bits)
@@ -188,12 +196,25 @@ def _reconfiguration(event: Signalling, bits: Cursor) -> list[bytes]:
 def _mobility_control_info(event: Signalling, bits: Cursor) -> None:
     _, has_carrier, has_bandwidth, has_emission, _ = bits.flags(5)
     event.kind, event.pci = "handover", bits.integer(0, 503)
+    if has_carrier:
+        has_uplink, event.target_earfcn = bits.take(1), bits.take(16)
+        bits.take(16 * has_uplink)
     bits.skip(
-        rrc_layouts.CARRIER_FREQUENCIES if has_carrier else 0,
         rrc_layouts.CARRIER_BANDWIDTHS if has_bandwidth else 0,
         5 * has_emission + 3,  # and t304
     )
     event.c_rnti = bits.take(16)
+
+
+def _mobility_command(event: Signalling, bits: Cursor, extensible: bool = False) -> None:
+    event.cs_fallback = bool(bits.take(2) & 1)
+    if extensible and bits.take(1):
+        return
+    purpose = bits.take(2 if extensible else 1)
+    if purpose == 0 and not bits.take(2 + 1) & 1:
+        event.handover_type = _HANDOVER_TYPES.get(bits.take(3), "")
+    elif purpose == 1:  # a cell change order
+        event.handover_type = "ltetogeran"
 
 
 def _system_information_1(event: Signalling, bits: Cursor) -> None:
@@ -220,6 +241,7 @@ _READERS: dict[str, tuple[int, tuple[_Reader, ...]]] = {
     "DLInformationTransfer": (3, (_transfer, _later_transfer)),
     "RRCConnectionRelease": (3, (_release,)),
     "RRCConnectionReconfiguration": (4, (_reconfiguration,)),
+    "MobilityFromEUTRACommand": (3, (_mobility_command, partial(_mobility_command, extensible=True))),
     "UEInformationResponse": (3, (read_information_response,)),
     "LoggedMeasurementConfiguration": (3, (read_logging_configuration,)),
     "SystemInformationBlockType1": (0, (_system_information_1,)),

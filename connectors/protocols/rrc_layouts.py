@@ -62,7 +62,7 @@ _CDMA2000_OBJECT = sequence(
     Optional(9),  # cellForWhichToReportCGI
     extensible=True,
 )
-_MEAS_OBJECT = choice(_EUTRA_OBJECT, _UTRA_OBJECT, _GERAN_OBJECT, _CDMA2000_OBJECT, extensible=True)
+MEAS_OBJECT = choice(_EUTRA_OBJECT, _UTRA_OBJECT, _GERAN_OBJECT, _CDMA2000_OBJECT, extensible=True)
 
 #: RSRP or RSRQ; for UTRA, RSCP or Ec/No.
 _THRESHOLD = choice(7, 6)
@@ -94,21 +94,15 @@ _QUANTITY_CONFIG = sequence(
     extensible=True,
 )
 
-MEAS_CONFIG = sequence(
-    Optional(_INDEXES),  # measObjectToRemoveList
-    Optional(repeated(1, 32, sequence(5, _MEAS_OBJECT))),
-    Optional(_INDEXES),  # reportConfigToRemoveList
-    Optional(repeated(1, 32, sequence(5, _REPORT_CONFIG))),
-    Optional(_INDEXES),  # measIdToRemoveList
-    Optional(repeated(1, 32, 5 + 5 + 5)),  # measIdToAddModList
-    Optional(_QUANTITY_CONFIG),
-    Optional(choice(0, choice(6, 7, extensible=True))),  # measGapConfig
-    Optional(7),  # s-Measure
-    Optional(sequence(1, Optional(8), Optional(repeated(1, 2, 8)))),  # preRegistrationInfoHRPD
-    Optional(choice(0, 3 + 3 + 4 + 4 + 2 + 2)),  # speedStatePars
-    extensible=True,
+REPORT_CONFIGS = repeated(1, 32, sequence(5, _REPORT_CONFIG))
+#: The optional fields of MeasConfig that follow its lists.
+MEAS_CONFIG_TAIL = (
+    _QUANTITY_CONFIG,
+    choice(0, choice(6, 7, extensible=True)),  # measGapConfig
+    7,  # s-Measure
+    sequence(1, Optional(8), Optional(repeated(1, 2, 8))),  # preRegistrationInfoHRPD
+    choice(0, 3 + 3 + 4 + 4 + 2 + 2),  # speedStatePars
 )
 
-CARRIER_FREQUENCIES = sequence(16, Optional(16))
 CARRIER_BANDWIDTHS = sequence(4, Optional(4))
 REGISTERED_MME = sequence(Optional(PLMN), 16 + 8)

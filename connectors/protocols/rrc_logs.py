@@ -6,6 +6,7 @@ from connectors.protocols.aper import DecodeError
 from connectors.protocols.identities import within
 from connectors.protocols.locations import read_location_info
 from connectors.protocols.rrc_layouts import CDMA2000_RESULTS_BY_CARRIER, GERAN_RESULTS
+from connectors.protocols.rrc_meas_config import MAX_EARFCN
 from connectors.protocols.rrc_measurements import (
     read_cell,
     read_eutra_neighbours,
@@ -24,8 +25,6 @@ LOGGING_DURATIONS_S = (600, 1200, 2400, 3600, 5400, 7200)
 
 _SECOND_US = 1_000_000
 _LONGEST_LOG_S = 7200
-#: Stands for a channel number that does not fit into 16 bits and is given elsewhere.
-_MAX_EARFCN = 65535
 _LOGGED_GERAN_RESULTS = repeated(1, 3, GERAN_RESULTS)
 
 
@@ -95,7 +94,7 @@ def _read_neighbours(bits: Cursor, geran: Layout) -> tuple[Neighbour, ...]:
     neighbours = []
     for _ in range(bits.take(3) + 1 if has_eutra else 0):
         arfcn = bits.take(16)
-        neighbours += read_eutra_neighbours(bits, None if arfcn == _MAX_EARFCN else arfcn)
+        neighbours += read_eutra_neighbours(bits, None if arfcn == MAX_EARFCN else arfcn)
     for _ in range(bits.take(3) + 1 if has_utra else 0):
         neighbours += read_utra_neighbours(bits, bits.take(14))
     bits.skip(geran if has_geran else 0, CDMA2000_RESULTS_BY_CARRIER if has_cdma2000 else 0)

@@ -56,10 +56,11 @@ def read_measurement_report(event: Signalling, bits: Cursor) -> None:
     if rsrp > 97 or rsrq > 34:
         raise DecodeError("a value is out of range")
     report = Report(rsrp_dbm=_RSRP[rsrp], rsrq_db=_RSRQ[rsrq])
+    event.meas_id = (head >> 13 & 31) + 1
     if head & 1 << 18:
         report.neighbours = _read_neighbours(bits)
     if head & 1 << 19:
-        _read_additions(report, bits.additions())
+        _read_additions(event, report, bits.additions())
     event.reports = (report,)
 
 
@@ -77,14 +78,15 @@ def _read_neighbours(bits: Cursor) -> tuple[Neighbour, ...]:
     return ()
 
 
-def _read_additions(report: Report, additions: dict[int, Cursor]) -> None:
+def _read_additions(event: Signalling, report: Report, additions: dict[int, Cursor]) -> None:
     if (bits := additions.get(0)) and bits.take(1):  # measResultForECID-r9
         report.timing_advance = bins.timing_advance(bits.take(12))
     if (bits := additions.get(1)) and bits.take(2) & 2:
         report.location = read_location_info(bits)
     if bits := additions.get(2):
         has_id, has_rsrq, _ = bits.flags(3)
-        bits.take(5 * has_id)
+        if has_id:
+            event.meas_id = bits.integer(33, 64)
         if has_rsrq:
             report.rsrq_db = read_extended_rsrq(bits)
     if (bits := additions.get(4)) and bits.take(1):

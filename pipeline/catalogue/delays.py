@@ -54,6 +54,7 @@ DELAYS = (
         "enb_latency_ms",
     ),
     delay_of("intra_enb_ho_out_execution", "Intra-eNB handover", "The RRC handover command to its Complete"),
+    delay_of("ue_ho_execution", "Handset handover", "The RRC handover command to its Complete"),
     *epc.DELAYS,
     *services.DELAYS,
 )

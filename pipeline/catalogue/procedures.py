@@ -70,7 +70,8 @@ DEFINITIONS = (
         "Service request",
         "accessibility",
         "Service Request, Extended or Control Plane Service Request",
-        "Initial Context Setup Response; Service Accept; if connected, UE Context Modification Response",
+        "Initial Context Setup Response; Service Accept; if connected, UE Context Modification Response; "
+        "without S1AP, the first RRC reconfiguration or a CS fallback",
         "Service Reject, Authentication Reject, Initial Context Setup Failure",
     ),
     Definition(
@@ -157,8 +158,10 @@ DEFINITIONS = (
         "Normal context release",
         "retainability",
         "the end of an established context, except by handover",
-        "a normal cause in the Release Request or, without one, in the Command",
-        "any other cause; Reset; Error Indication for an unknown UE id",
+        "a normal cause in the Release Request or, without one, in the Command; a release after a detach or "
+        "with a redirection; without S1AP, RRC Connection Release",
+        "any other cause; a UE lost in handover; Reset; Error Indication for an unknown UE id; without S1AP, "
+        "a re-establishment that fails",
         difference="The complement of `call_drop`.",
     ),
     Definition(
@@ -181,6 +184,24 @@ DEFINITIONS = (
         "RRC Connection Reestablishment Request",
         "HO.IntraEnbOutSucc.sum / HO.IntraEnbOutAtt.sum",
         "Where the input could hide a preparation, a command with no answer is `unknown`.",
+    ),
+    Definition(
+        "ue_ho_execution",
+        "Handover, as the handset logs it",
+        "mobility",
+        "each RRC reconfiguration with `mobilityControlInfo` in a handset's log",
+        "its Complete, unless a re-establishment for `handoverFailure` follows",
+        "RRC Connection Reestablishment Request",
+        difference="A handset cannot tell intra-eNB, X2 and S1 handovers apart. `target_cell` is empty "
+        "unless it read the target's SIB1.",
+    ),
+    Definition(
+        "inter_rat_ho_execution",
+        "Handover out of LTE, as the handset logs it",
+        "mobility",
+        "Mobility From EUTRA Command in a handset's log",
+        "the log goes on for 10 s with no re-establishment",
+        "RRC Connection Reestablishment Request",
     ),
     Definition(
         "x2_ho_out_preparation",
@@ -389,7 +410,7 @@ TIMERS: dict[str, float] = {
     "paging": 10,
     "random_access": 2,
     **dict.fromkeys(("rrc_setup", "rrc_security", "rrc_reconfiguration", "rrc_reestablishment"), 10),
-    "intra_enb_ho_out_execution": 10,
+    **dict.fromkeys(("intra_enb_ho_out_execution", "ue_ho_execution", "inter_rat_ho_execution"), 10),
 }
 
 #: The causes of an RRC timeout.

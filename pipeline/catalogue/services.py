@@ -7,9 +7,9 @@ DEFINITIONS = (
         "cs_fallback",
         "CS fallback",
         "voice",
-        "Extended Service Request for CS fallback; a request with the CS Fallback Indicator",
+        "Extended Service Request for CS fallback; a request or command with the CS Fallback Indicator",
         "the UE leaves LTE by redirection or handover",
-        "Service Reject; the failure of the context's setup or modification",
+        "Service Reject; the failure of the context's setup or modification; a re-establishment",
         difference="Whether the call then comes up in GERAN or UTRAN cannot be seen from LTE.",
     ),
     Definition(

@@ -104,6 +104,35 @@ class UeIds(Struct, omit_defaults=True, gc=False):
     mme_ue_id: Annotated[UeId, Meta(description="MME UE S1AP ID.")] | None = None
 
 
+_Earfcn = Annotated[int, Meta(ge=0, le=262_143)]
+_MeasId = Annotated[int, Meta(ge=1, le=64)]
+
+
+class MeasObject(Struct, omit_defaults=True, gc=False):
+    """A carrier that the UE is to measure."""
+
+    id: Annotated[_MeasId, Meta(description="`measObjectId`.")]
+    earfcn: Annotated[_Earfcn, Meta(description="Left out for another technology.")] | None = None
+
+
+class MeasLink(Struct, omit_defaults=True, gc=False):
+    """A measurement identity, under which the UE reports on one object."""
+
+    id: Annotated[_MeasId, Meta(description="`measId`.")]
+    object: Annotated[_MeasId, Meta(description="`measObjectId`.")]
+
+
+class MeasConfig(Struct, omit_defaults=True, gc=False):
+    """How an RRC reconfiguration changes what the UE measures (TS 36.331, 5.5.2). Removals come first."""
+
+    removed_objects: Annotated[tuple[_MeasId, ...], Meta(description="Each `measObjectId` removed.")] = ()
+    objects: Annotated[
+        tuple[MeasObject, ...], Meta(description="The measurement objects added or modified.")
+    ] = ()
+    removed_ids: Annotated[tuple[_MeasId, ...], Meta(description="Each `measId` removed.")] = ()
+    ids: Annotated[tuple[MeasLink, ...], Meta(description="The identities added or modified.")] = ()
+
+
 class Signalling(BaseEvent, tag="signalling", kw_only=True):
     """One decoded message, with the NAS messages it carries."""
 
@@ -251,3 +280,10 @@ class Signalling(BaseEvent, tag="signalling", kw_only=True):
     handset_log: Annotated[
         bool, Meta(description="The UE itself logged the message. A pause in such a source is no outage.")
     ] = False
+    earfcn: Annotated[_Earfcn, Meta(description="RRC: the carrier that it was logged on.")] | None = None
+    target_earfcn: (
+        Annotated[_Earfcn, Meta(description="RRC handover: the target's carrier; 65535 for any higher one.")]
+        | None
+    ) = None
+    meas_config: Annotated[MeasConfig, Meta(description="RRC reconfiguration.")] | None = None
+    meas_id: Annotated[_MeasId, Meta(description="Measurement Report: its `measId`.")] | None = None

@@ -10,10 +10,10 @@ from pipeline.correlate import calls, subscribers
 from pipeline.correlate.pool import Pool, enb_of
 from pipeline.correlate.state import SECOND, Connection, radio_of
 from pipeline.events import Signalling
-from pipeline.procedures import emm, rrc_reconfiguration
-from pipeline.radio import accessibility, connections, mobility
+from pipeline.procedures import emm, rrc_reconfiguration, rrc_release, ue_handover
+from pipeline.radio import accessibility, mobility
 from pipeline.radio.sightings import keep
-from pipeline.records import CANCELLED, FAILURE, SUCCESS, TIMEOUT, UNKNOWN
+from pipeline.records import FAILURE, SUCCESS, TIMEOUT
 
 Handler = Callable[[Pool, Connection, Signalling], None]
 
@@ -86,8 +86,9 @@ def _not_connected(pool: Pool, connection: Connection, procedure: str, outcome: 
         call.record.outcome, call.record.cause = outcome, cause
     elif procedure == "random_access":
         return
-    calls.conclude(pool, call, FAILURE, cause)
-    connections.wind_up(pool, connection)
+    else:
+        emm.connection_released(pool, call, cause, normal=False)
+    rrc_release.end(pool, connection, FAILURE, cause)
 
 
 def _setup_complete(pool: Pool, connection: Connection, event: Signalling) -> None:
@@ -134,6 +135,8 @@ def _reestablishment_request(pool: Pool, connection: Connection, event: Signalli
         mobility.Failure(pool, event, call, event.cell).of_handover(connection.cell, target_cell)
     elif event.cause == "rrc:otherFailure":
         mobility.Failure(pool, event, call, event.cell).by_history(connection.requested)
+    if rrc_release.INTER_RAT in connection.pending:
+        rrc_release.came_back(pool, connection, event.cause)
     rrc_reconfiguration.interrupted(pool, connection, event.cause)
     row = pool.begin(connection, "rrc_reestablishment").row
     row.kind, row.cause = event.cause.removeprefix("rrc:"), ENB_SILENT
@@ -150,16 +153,12 @@ def _reestablishment_complete(pool: Pool, connection: Connection, event: Signall
 
 
 def _release(pool: Pool, connection: Connection, event: Signalling) -> None:
-    """An RRC release does not say whether the call dropped. S1AP does, if it is there."""
+    """Where there is an S1 context, its release says how the call ended."""
     for procedure in _REQUESTS:
         if procedure in connection.pending:
             time_out(pool, connection, procedure)  # the eNB has given up waiting
-    if connection.context or connection.released:
-        return
-    call = pool.state.calls[connection.call]
-    emm.connection_released(pool, call, event.cause, normal=True)
-    calls.conclude(pool, call, UNKNOWN, event.cause)
-    connections.wind_up(pool, connection, CANCELLED, event.cause)
+    if not connection.context and not connection.released:
+        rrc_release.released(pool, connection, event)
 
 
 def _unanswered(pool: Pool, connection: Connection, key: str) -> str:
@@ -172,10 +171,17 @@ def time_out(pool: Pool, connection: Connection, key: str) -> None:
     if key == accessibility.KEY:
         accessibility.cut_short(pool, connection, TIMEOUT, "")
         accessibility.conclude(pool, connection)
-        return
-    cause = _unanswered(pool, connection, key)
-    if key in _REQUESTS:
-        _not_connected(pool, connection, key, TIMEOUT, cause)
+    elif key == rrc_release.KEY:
+        rrc_release.write(pool, connection)
+    elif key == rrc_release.INTER_RAT:
+        rrc_release.left_lte(pool, connection, SUCCESS)
+    elif key == ue_handover.KEY:
+        ue_handover.conclude(pool, connection)
+    elif key in _REQUESTS:
+        _not_connected(pool, connection, key, TIMEOUT, _unanswered(pool, connection, key))
+    else:
+        rrc_reconfiguration.unanswered(pool, connection, key)
+        _unanswered(pool, connection, key)
 
 
 def superseded(pool: Pool, connection: Connection) -> None:
@@ -183,6 +189,7 @@ def superseded(pool: Pool, connection: Connection) -> None:
     for procedure in _REQUESTS[1:]:
         if procedure in connection.pending:
             time_out(pool, connection, procedure)
+    rrc_release.superseded(pool, connection)
 
 
 MESSAGES: dict[str, Handler] = {
@@ -199,5 +206,6 @@ MESSAGES: dict[str, Handler] = {
     "RRCConnectionReestablishmentReject": _rejects("rrc_reestablishment"),
     "RRCConnectionReestablishmentComplete": _reestablishment_complete,
     "RRCConnectionRelease": _release,
+    "MobilityFromEUTRACommand": rrc_release.mobility_command,
     **rrc_reconfiguration.MESSAGES,
 }

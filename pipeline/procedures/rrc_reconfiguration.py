@@ -3,17 +3,19 @@
 A handover command that X2 or S1 has prepared is answered in another eNB, so it is no attempt here.
 """
 
+from pipeline.catalogue.procedures import UE_SILENT
 from pipeline.correlate import calls, contexts
 from pipeline.correlate.pool import Pool, enb_of
-from pipeline.correlate.state import Attempt, Connection
+from pipeline.correlate.state import Attempt, Call, Connection, radio_of
 from pipeline.events import Signalling
-from pipeline.procedures import emm, handover
+from pipeline.procedures import emm, handover, ue_handover
 from pipeline.radio import connections, mobility
 from pipeline.radio.sightings import keep
 from pipeline.records import FAILURE, SUCCESS
 
 _INTRA = "intra_enb_ho_out_execution"
 _RECONFIGURATION = "rrc_reconfiguration"
+_ANSWERED_BY_UE = (_INTRA, _RECONFIGURATION, "rrc_security")
 
 
 def _key(event: Signalling) -> str:
@@ -35,9 +37,31 @@ def target_of(pool: Pool, connection: Connection) -> str:
     return "" if attempt is None else attempt.row.target_cell
 
 
+def lost_in_handover(call: Call, connection: Connection) -> str:
+    """The cause, if the UE was told to go to another cell of this eNB and has not been heard since."""
+    attempt = connection.pending.get(_INTRA)
+    return UE_SILENT if attempt is not None and not attempt.obscured else radio_of(call).link_lost
+
+
+def awaits_ue(pool: Pool, connection: Connection) -> bool:
+    waiting = (attempt.row.procedure in _ANSWERED_BY_UE for attempt in connection.pending.values())
+    return any(waiting) or prepared(pool, connection) is not None
+
+
+def unanswered(pool: Pool, connection: Connection, key: str) -> None:
+    """Notes a request that is about to time out, in case a release follows."""
+    call = pool.state.calls[connection.call]
+    if connection.pending[key].row.procedure in _ANSWERED_BY_UE:
+        radio = radio_of(call)
+        radio.link_lost, radio.is_silent = lost_in_handover(call, connection), True
+
+
 def _reconfiguration(pool: Pool, connection: Connection, event: Signalling) -> None:
     if event.kind != "handover":
         pool.begin(connection, _RECONFIGURATION, _key(event))
+        return
+    if event.handset_log:
+        ue_handover.command(pool, connection)
         return
     if event.c_rnti is not None:
         keep(pool.source.trail.rntis, f"{event.pci} {event.c_rnti}", connection.call)
@@ -57,18 +81,32 @@ def _reconfiguration(pool: Pool, connection: Connection, event: Signalling) -> N
 
 def _complete(pool: Pool, connection: Connection, event: Signalling) -> None:
     elsewhere = event.cell not in ("", connection.cell)
-    if _INTRA in connection.pending and (elsewhere or _key(event) not in connection.pending):
+    if ue_handover.is_unanswered(connection) and _key(event) not in connection.pending:
+        ue_handover.complete(pool, connection, event)
+    elif _INTRA in connection.pending and (elsewhere or _key(event) not in connection.pending):
         _handed_over(pool, connection, event.cell)
     elif pool.settle(connection, _key(event), SUCCESS) is not None:
         if not connection.context:
-            # The eNB now sends Initial Context Setup Response, which this input does not show.
-            emm.context_established(pool, pool.state.calls[connection.call])
+            _configured(pool, pool.state.calls[connection.call])
     elif connection.arriving_from is not None or _is_awaited(pool, connection):
         connection.confirmed_at = pool.now
         handed_in(pool, connection)
     else:
         pool.count("orphans")
     arrive(pool, connection, event.cell)
+
+
+def _configured(pool: Pool, call: Call) -> None:
+    """After the first reconfiguration the eNB sends Initial Context Setup Response, which is not seen here.
+
+    A later one says nothing about an open TAU or PDN request, which may yet be rejected.
+    """
+    radio = radio_of(call)
+    if not radio.is_configured:
+        radio.is_configured = True
+        emm.context_established(pool, call)
+    elif "cs_fallback" not in call.pending:
+        pool.settle(call, "service_request", SUCCESS)
 
 
 def _is_awaited(pool: Pool, connection: Connection) -> bool:
@@ -86,7 +124,7 @@ def _handed_over(pool: Pool, connection: Connection, cell: str) -> None:
     if moved and enb_of(cell) == connection.enb:
         keep(pool.source.trail.cells, f"{connection.enb} {connection.target_pci}", cell)
     else:
-        # A change of keys within the cell, or a UE's own log, which follows it to any eNB.
+        # A change of keys within the cell, or an input that follows the UE to any eNB.
         row.procedure, row.kind, row.handover_type = _RECONFIGURATION, "handover", ""
     pool.settle(connection, _INTRA, SUCCESS)
     if moved:
@@ -121,7 +159,7 @@ def interrupted(pool: Pool, connection: Connection, cause: str) -> None:
     for key, attempt in list(connection.pending.items()):
         if key == _INTRA and attempt.obscured and not connection.context:
             pool.abandon(connection, key)
-        elif attempt.row.procedure in (_INTRA, _RECONFIGURATION, "rrc_security"):
+        elif attempt.row.procedure in _ANSWERED_BY_UE:
             pool.settle(connection, key, FAILURE, cause)
 
 

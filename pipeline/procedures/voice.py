@@ -1,10 +1,13 @@
-"""CS fallback (TS 23.272) and SRVCC (TS 23.216). Their attempts belong to the call, and flag it."""
+"""CS fallback (TS 23.272) and SRVCC (TS 23.216). Their attempts belong to the call, and flag it.
+
+Where there is no S1AP, `rrc_release` settles a CS fallback.
+"""
 
 from pipeline.correlate.plane import Plane, Watcher
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Dialogue
 from pipeline.events import Signalling
-from pipeline.procedures import handover
+from pipeline.procedures import handover, rrc_release
 from pipeline.procedures.release import HANDED_OVER
 from pipeline.records import CANCELLED, FAILURE, SUCCESS
 
@@ -69,5 +72,6 @@ PLANE = Plane(
         "HandoverCancel": _ends("srvcc", CANCELLED),
         "UEContextReleaseRequest": _release,
         "UEContextReleaseCommand": _release,
-    }
+    },
+    end_source=rrc_release.end_source,
 )

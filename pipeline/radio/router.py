@@ -9,13 +9,32 @@ from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Connection, Dialogue, X2Handover, radio_of
 from pipeline.events import Measurement, Signalling
 from pipeline.mdt import samples, sessions
-from pipeline.procedures import NAS_MESSAGES, RETURNS_NAS, release, rrc, rrc_reconfiguration
-from pipeline.radio import accessibility, connections, echoes, failures, mobility
-from pipeline.records import SUCCESS
+from pipeline.procedures import (
+    NAS_MESSAGES,
+    RETURNS_NAS,
+    release,
+    rrc,
+    rrc_reconfiguration,
+    rrc_release,
+    ue_handover,
+)
+from pipeline.radio import accessibility, carriers, connections, echoes, failures, mobility
+from pipeline.records import SUCCESS, UNKNOWN
 
 Dispatch = Callable[[Signalling], Dialogue | None]
 
-_RADIO = ("rrc", "mac")
+#: A NAS message that a handset logged with no RRC around it.
+_LOGGED_NAS = "log"
+_RADIO = ("rrc", "mac", _LOGGED_NAS)
+#: What a UE asks for when it leaves idle mode.
+_INITIAL_NAS = {
+    "AttachRequest": "attach",
+    "TrackingAreaUpdateRequest": "tau",
+    "DetachRequest": "detach",
+    **dict.fromkeys(
+        ("ServiceRequest", "ExtendedServiceRequest", "ControlPlaneServiceRequest"), "service_request"
+    ),
+}
 _BROADCASTS = ("Paging", "SystemInformation", "MasterInformation")
 #: Alone, these are the tail of a call that was not seen.
 _STRAGGLERS = frozenset({"RRCConnectionRelease", "UEContextReleaseComplete", "ErrorIndication"})
@@ -88,9 +107,11 @@ def _is_arrival(event: Signalling) -> bool:
 def _connection_for(pool: Pool, event: Signalling) -> Connection | None:
     """An eNB gives a `ue` out again once its connection is over, so a beginning ends the one before."""
     message = event.message
-    if message.startswith(_BROADCASTS):
-        return None
     connection = connections.find(pool, event.ue)
+    if message.startswith(_BROADCASTS):
+        if connection is not None and message == "SystemInformationBlockType1":
+            ue_handover.cell_read(pool, connection, event.cell)
+        return None
     if connection is not None:
         if event.direction == "uplink" and event.protocol == "rrc" and "random_access" in connection.pending:
             rrc.heard(pool, connection)
@@ -116,6 +137,13 @@ def _begins_anew(pool: Pool, connection: Connection, event: Signalling) -> bool:
     message = event.message
     if message == "RandomAccessResponse":
         return connection.released
+    if event.handset_log:
+        call = pool.state.calls[connection.call]
+        has_rrc = radio_of(call).visible
+        if event.protocol == _LOGGED_NAS:
+            return connection.released or (not has_rrc and _asks_anew(call, event))
+        if not has_rrc and message in ("RRCConnectionRequest", "RRCConnectionSetupComplete"):
+            return True
     if message in ("InitialUEMessage", "RRCConnectionSetupComplete"):
         return connection.released or (message == "InitialUEMessage" and bool(connection.context))
     if message == "RRCConnectionRequest" or _is_arrival(event):
@@ -123,6 +151,13 @@ def _begins_anew(pool: Pool, connection: Connection, event: Signalling) -> bool:
         used = connection.requested or connection.context or record.established or record.purpose
         return bool(used or connection.released)
     return False
+
+
+def _asks_anew(call: Call, event: Signalling) -> bool:
+    """Without RRC, each request from idle mode begins a call, unless it repeats one that is open."""
+    procedure = _INITIAL_NAS.get(event.nas[0].message) if event.nas and event.direction == "uplink" else None
+    # Only RRC answers a service request, so here the earlier one is still open whatever became of it.
+    return procedure is not None and (procedure not in call.pending or procedure == "service_request")
 
 
 def _on_connection(
@@ -134,14 +169,20 @@ def _on_connection(
     if event.mdt_allowed or (event.mdt_allowed is not None and radio.mdt_allowed is None):
         radio.mdt_allowed, radio.mdt_plmns = event.mdt_allowed, event.mdt_plmns
     stored = event
-    if event.nas and event.message not in RETURNS_NAS:
+    if event.nas and event.message not in RETURNS_NAS and not event.handset_log:
         unseen = echoes.unseen(pool, connection, event)
         if len(unseen) < len(event.nas):
             stored = replace(event, nas=unseen)
             # A copy loses its name, so that no procedure takes it up, but still tells who the UE is.
             event = replace(event, nas=tuple(n if n in unseen else replace(n, message="") for n in event.nas))
     if event.protocol in _RADIO:
-        radio.visible = True
+        if event.protocol != _LOGGED_NAS:
+            radio.visible = True
+            stored = carriers.follow(radio, connection, stored)
+            if ue_handover.KEY in connection.pending:
+                ue_handover.follow(pool, connection, event)
+            if event.direction == "uplink":
+                radio.link_lost, radio.is_silent = "", False
         _on_radio(pool, connection, call, event)
         return connection, stored
     dialogue = _on_network(pool, connection, call, event, dispatch)
@@ -161,6 +202,16 @@ def _on_radio(pool: Pool, connection: Connection, call: Call, event: Signalling)
         on_nas = NAS_MESSAGES.get(nas.message)
         if on_nas is not None:
             on_nas(pool, call, nas, event)
+    if event.protocol == _LOGGED_NAS and event.nas:
+        _without_rrc(call, event)
+
+
+def _without_rrc(call: Call, event: Signalling) -> None:
+    if not call.record.messages and event.direction == "uplink":
+        call.record.purpose = _INITIAL_NAS.get(event.nas[0].message, "")
+    for procedure in ("service_request", "cs_fallback"):
+        if procedure in call.pending:
+            call.pending[procedure].obscured = True  # their success shows only in RRC
 
 
 def _learn(pool: Pool, call: Call, event: Signalling) -> None:
@@ -190,6 +241,7 @@ def _on_network(
     if leaving is not None and leaving.row.outcome == SUCCESS:
         mobility.leaves(pool, call, leaving.row.source_cell, leaving.row.target_cell)
         if not connection.context:
+            rrc_release.withdraw(connection)
             calls.establish(call)
             calls.conclude(pool, call, SUCCESS, release.HANDED_OVER)
             connections.wind_up(pool, connection)
@@ -212,7 +264,9 @@ def _before_s1(pool: Pool, connection: Connection, call: Call, event: Signalling
     # The trace began mid-call. RRC has shown that the context exists, so even its release counts.
     link = contexts.link_of(pool, event)
     if _is_about_a_ue(event) and contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id) is None:
-        connection.released, call.record.ended_at, call.record.cause = False, None, ""
+        rrc_release.withdraw(connection)
+        connection.released, call.record.ended_at = False, None
+        call.record.outcome, call.record.cause = UNKNOWN, ""
         contexts.establish(pool, contexts.open_context(pool, link, event))
 
 

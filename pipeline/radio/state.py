@@ -40,6 +40,15 @@ class Move(Struct, array_like=True, gc=False):
     target_cell: str
 
 
+class Carriers(Struct, omit_defaults=True, gc=False):
+    """What the UE has been told to measure in LTE."""
+
+    serving: int | None = None
+    #: The channel number of each measurement object, and the object of each measurement identity.
+    objects: dict[int, int] = {}
+    links: dict[int, int] = {}
+
+
 class Radio(Struct, omit_defaults=True, gc=False):
     """What a call has shown of its radio link. A call that shows nothing has none."""
 
@@ -61,6 +70,15 @@ class Radio(Struct, omit_defaults=True, gc=False):
     #: Of a handover, by re-establishment or report; and of the release itself.
     verdict: Finding | None = None
     ending: Finding | None = None
+    carriers: Carriers | None = None
+    #: As they were before the latest handover command.
+    source_carriers: Carriers | None = None
+    #: Since the UE was last heard: the cause of a handover that it did not complete, and whether any
+    #: other request to it has timed out.
+    link_lost: str = ""
+    is_silent: bool = False
+    #: The first reconfiguration, which sets up the bearers, is complete.
+    is_configured: bool = False
 
 
 class Sighting(Struct, array_like=True, gc=False):

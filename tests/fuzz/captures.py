@@ -6,7 +6,7 @@ from contextlib import suppress
 from struct import pack
 
 from connectors.capture.containers import read_frames
-from connectors.capture.umts import GSMTAP_CHANNELS
+from connectors.capture.gsmtap import UMTS_CHANNELS, UMTS_SUBTYPES
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.utra_rrc import decode_utra_rrc
 from tests.connectors.capture import build, test_radio
@@ -107,7 +107,7 @@ def userplane():
 def umts():
     """Of random bits, one that decodes for each message."""
     rng = random.Random(1)
-    for subtype, channel in reversed(GSMTAP_CHANNELS.items()):
+    for subtype, channel in zip(UMTS_SUBTYPES[::-1], UMTS_CHANNELS[::-1], strict=True):
         found = {}
         for _ in range(500):
             pdu = bytes(rng.getrandbits(8) & rng.getrandbits(8) for _ in range(40))

@@ -84,7 +84,7 @@ def test_nas_procedures_work_from_rrc_alone_and_no_drop_is_made_up():
     rows = tap.run()
     assert rows.of("attach", "outcome", "subscriber") == [("success", ALICE)]
     assert rows.of("service_request", "outcome") == ["success", "unknown"]
-    assert rows.kpi("call_drop") == (0, 0)
+    assert rows.kpi("call_drop") == (0, 1)
 
 
 def test_security_and_reconfiguration_failures():

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from pycrate_asn1dir import RRCLTE
 
 from pipeline.events import Location, Mdt, Neighbour, Report, Trace
+from pipeline.events.signalling import MeasConfig, MeasLink, MeasObject
 from tests.connectors.protocols.generate import Generator, type_name
 
 TYPES = RRCLTE.EUTRA_RRC_Definitions
@@ -204,6 +205,23 @@ def logging_configuration(value):
     )
 
 
+def meas_config(value):
+    objects = []
+    higher = [find(each, "carrierFreq-v9e0") for each in value.get("measObjectToAddModList-v9e0", [])]
+    for each, high in zip(value.get("measObjectToAddModList", []), higher + [None] * 32, strict=False):
+        earfcn = each["measObject"].get("measObjectEUTRA", {}).get("carrierFreq")
+        objects.append(MeasObject(each["measObjectId"], high or (None if earfcn == 65535 else earfcn)))
+    links = [
+        MeasLink(find(each, "measId", "measId-v1250"), find(each, "measObjectId", "measObjectId-r12"))
+        for each in value.get("measIdToAddModList", []) + value.get("measIdToAddModListExt-r12", [])
+    ]
+    removed = value.get("measIdToRemoveList", []) + value.get("measIdToRemoveListExt-r12", [])
+    if "measIdToAddModList-v1310" in value or "measIdToAddModListExt-v1310" in value:
+        removed, links = removed + [link.id for link in links], []
+    parts = value.get("measObjectToRemoveList", []), objects, removed, links
+    return MeasConfig(*map(tuple, parts)) if any(parts) else None
+
+
 def cause_name(name):
     return name.split("-v1")[0].replace("delayTolerant", "delay-Tolerant")
 
@@ -222,10 +240,20 @@ def expected_fields(name, value):
         fields["cause"] = "rrc:" + find(value, "reestablishmentCause").replace("spare1", "3")
     elif name == "RRCConnectionRelease":
         fields["cause"] = "rrc:" + cause_name(find(value, "releaseCause"))
-    elif name == "RRCConnectionReconfiguration" and (mobility := find(value, "mobilityControlInfo")):
-        fields |= {"kind": "handover", "pci": mobility["targetPhysCellId"]}
-        fields["c_rnti"] = mobility["newUE-Identity"]
+        fields["redirection"] = next(iter(find(value, "redirectedCarrierInfo") or [""])).split("-")[0]
+    elif name == "RRCConnectionReconfiguration":
+        fields["meas_config"] = meas_config(find(value, "measConfig") or {})
+        if mobility := find(value, "mobilityControlInfo"):
+            fields |= {"kind": "handover", "pci": mobility["targetPhysCellId"]}
+            fields["c_rnti"] = mobility["newUE-Identity"]
+            fields["target_earfcn"] = mobility.get("carrierFreq", {}).get("dl-CarrierFreq")
+    elif name == "MobilityFromEUTRACommand":
+        fields["cs_fallback"] = bool(find(value, "cs-FallbackIndicator"))
+        target = "geran" if find(value, "cellChangeOrder") else find(value, "targetRAT-Type")
+        types = {"utra": "ltetoutran", "geran": "ltetogeran", "nr": "eps-to-5gs", "eutra": "eps-to-5gs"}
+        fields["handover_type"] = types.get(target, "")
     elif name == "MeasurementReport":
+        fields["meas_id"] = find(value, "measId-v1250") or find(value, "measId")
         fields["reports"] = (measurement(find(value, "measResults")),)
     elif name == "UEInformationResponse":
         fields["reports"] = (rlf(failure),) if (failure := find(value, "rlf-Report")) else ()

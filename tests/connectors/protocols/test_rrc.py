@@ -19,6 +19,7 @@ ROUNDS = {
     "RRCConnectionReconfiguration": 150,
     "LoggedMeasurementConfiguration": 30,
     "RRCConnectionRequest": 40,
+    "MobilityFromEUTRACommand": 30,
 }
 
 
