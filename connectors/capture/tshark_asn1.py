@@ -100,7 +100,7 @@ class _Encoder:
     def _only(self, kind: Any, fields: Fields) -> Any:
         for field in self._named(fields).values():
             return self._value(kind, field)
-        raise _Unknown
+        raise Unusable
 
     def _sequence(self, kind: Any, field: _Field) -> dict[str, Any]:
         shown = self._named(field.below)
@@ -112,7 +112,7 @@ class _Encoder:
             if found and part.TYPE == "OPEN_TYPE":
                 # The first component is the procedure code or the IE's id, which chooses the type.
                 row = part._const_tab.get(*next(iter(value.items())))[1]
-                if not row:
+                if not row or (name == "extensionValue" and not self._named(found.below)):
                     raise _Unknown
                 value[name] = "_unk_004", self.encoded(row[part._const_tab_id], found.below)
             elif found and ((inner := self._value(part, found)) != [] or name in kind._root_mand):
