@@ -41,6 +41,8 @@ class Truth:
         self.radio_attempts: Counter[tuple[str, str, str]] = Counter()
         #: Handovers that went wrong, of all UEs, by kind, source and target.
         self.mobility: Counter[tuple[str, str, str]] = Counter()
+        #: Releases that sent the UE to another carrier, by cell. `attempts` has them as successes.
+        self.redirections: Counter[str] = Counter()
         #: Requests to the core network, by procedure, outcome and cause.
         self.exchanges: Counter[tuple[str, str, str]] = Counter()
         #: On S1-U, by cell and direction.
@@ -56,6 +58,7 @@ class Truth:
         optional = {
             "radio_attempts": _listed(self.radio_attempts, ("procedure", "cell", "outcome")),
             "mobility": _listed(self.mobility, ("kind", "source_cell", "target_cell")),
+            "redirections": [{"cell": cell, "count": n} for cell, n in sorted(self.redirections.items())],
             "exchanges": _listed(self.exchanges, ("procedure", "outcome", "cause")),
             "ip_bytes": _listed(self.ip_bytes, ("cell", "direction")),
             "sessions": _listed(self.sessions, ("flow", "step")),

@@ -18,6 +18,7 @@ NO_RESOURCES = "radioNetwork:radio-resources-not-available"
 RADIO_FAILURE = "radioNetwork:failure-in-radio-interface-procedure"
 UE_LOST = "radioNetwork:radio-connection-with-ue-lost"
 INACTIVE = "radioNetwork:user-inactivity"
+_EUTRAN_REASON = "radioNetwork:release-due-to-eutran-generated-reason"
 EXPIRED = "timer:expired"
 
 #: After the others the UE is gone, or has never arrived.
@@ -260,11 +261,13 @@ def set_up_context(
     return True
 
 
-def release(connection: Connection, cause: str) -> Flow[None]:
-    """The MME ends the connection."""
+def release(connection: Connection, cause: str, heard: bool = True, redirection: str = "") -> Flow[None]:
+    """The MME ends the connection. Without `heard` the UE has gone, whatever the cause says."""
     yield connection.world.delay(MME_MS)
     connection.down("UEContextReleaseCommand", cause=cause)
-    if connection.uu and cause in _HEARD_RELEASES:
+    if connection.uu and redirection:
+        connection.uu.ask("RRCConnectionRelease", cause="rrc:other", redirection=redirection)
+    elif connection.uu and heard and cause in _HEARD_RELEASES:
         if cause == INACTIVE:
             mdt.maybe_start_log(connection.uu)
         connection.uu.ask("RRCConnectionRelease", cause="rrc:other")
@@ -275,8 +278,33 @@ def release(connection: Connection, cause: str) -> Flow[None]:
 
 def end_context(connection: Connection, cause: str, outcome: str) -> Flow[None]:
     """The eNB asks for the release of an established context. The outcome `failure` is a drop."""
+    yield from _ask_for_release(connection, cause, outcome, cause)
+    yield from release(connection, cause)
+
+
+def _ask_for_release(connection: Connection, cause: str, outcome: str, true_cause: str) -> Flow[None]:
     connection.up("UEContextReleaseRequest", cause=cause)
-    connection.count("context_release", outcome, cause)
+    connection.count("context_release", outcome, true_cause)
     connection.subscriber.last_cell = connection.shown
     yield from core.ask(connection.world, connection.subscriber, "release_access_bearers")
-    yield from release(connection, cause)
+
+
+def drop_unnoticed(connection: Connection, true_cause: str) -> Flow[None]:
+    """The UE is lost, but the eNB only sees it fall silent and gives S1 a normal cause."""
+    yield from _ask_for_release(connection, INACTIVE, FAILURE, true_cause)
+    yield from release(connection, INACTIVE, heard=False)
+
+
+def redirect(connection: Connection, uu: Uu) -> Flow[None]:
+    """The eNB sends the UE to UMTS (TS 36.331, 5.3.8.3), with an S1 cause that reads like a drop.
+
+    Some eNBs release the UE before they ask the MME, and others when it has answered.
+    """
+    at_once = connection.cell.site.enb_id % 2 == 0
+    if at_once:
+        uu.ask("RRCConnectionRelease", cause="rrc:other", redirection="utra")
+        yield connection.radio_delay(10)
+    connection.world.truth.redirections[connection.shown] += 1
+    connection.subscriber.away = True
+    yield from _ask_for_release(connection, _EUTRAN_REASON, SUCCESS, _EUTRAN_REASON)
+    yield from release(connection, _EUTRAN_REASON, redirection="" if at_once else "utra")

@@ -9,6 +9,7 @@ from connectors.simulator.flows.connection import (
     CORE_MS,
     MME_MS,
     Connection,
+    drop_unnoticed,
     end_context,
     ids_only,
     release,
@@ -27,11 +28,14 @@ _HANDED_OVER = "radioNetwork:successful-handover"
 _TARGET_FULL = "radioNetwork:no-radio-resources-available-in-target-cell"
 _TARGET_FAILED = "radioNetwork:ho-failure-in-target-EPC-eNB-or-target-system"
 _CANCELLED = "radioNetwork:handover-cancelled"
+_X2_EXPIRY, _S1_EXPIRY = "radioNetwork:tx2relocoverall-expiry", "radioNetwork:tS1relocoverall-expiry"
 
 #: How long the source waits for the target's answer, and for the UE to arrive there.
 _PREPARATION_TIMER, _OVERALL_TIMER = SECOND, 5 * SECOND
 #: The share of UEs that a wrong neighbour entry sends to a cell that does not expect them.
 _BROKEN_LOSSES = 0.8
+#: The share of lost UEs whose handover the source cancels, before it releases them with a normal cause.
+_CANCELLED_LOSSES = 0.4
 
 
 def hand_over(connection: Connection, target: Cell) -> Flow[bool]:
@@ -141,8 +145,13 @@ def _x2_dialogue(connection: Connection, target: Cell, x2_id: int) -> Flow[bool]
     send("SNStatusTransfer", old, new, enb_ue_id=x2_id)
     if _gets_lost(connection, target):
         yield _OVERALL_TIMER
-        count("execution", FAILURE, "radioNetwork:tx2relocoverall-expiry")
-        yield from end_context(connection, "radioNetwork:tx2relocoverall-expiry", FAILURE)
+        count("execution", FAILURE, _X2_EXPIRY)
+        if world.random() < _CANCELLED_LOSSES:
+            send("HandoverCancel", old, new, enb_ue_id=x2_id, cause=_X2_EXPIRY)
+            yield world.delay(20)
+            yield from drop_unnoticed(connection, _X2_EXPIRY)
+        else:
+            yield from end_context(connection, _X2_EXPIRY, FAILURE)
         return False
     yield world.delay(45)
 
@@ -251,9 +260,16 @@ def _over_s1(connection: Connection, target: Cell) -> Flow[bool]:
     new.down("MMEStatusTransfer")
     if _gets_lost(connection, target):
         yield _OVERALL_TIMER
-        count("execution", FAILURE, "radioNetwork:tS1relocoverall-expiry")
-        yield from end_context(connection, "radioNetwork:tS1relocoverall-expiry", FAILURE)
-        yield from release(new, "radioNetwork:tS1relocoverall-expiry")
+        count("execution", FAILURE, _S1_EXPIRY)
+        if world.random() < _CANCELLED_LOSSES:
+            connection.up("HandoverCancel", cause=_S1_EXPIRY)
+            yield world.delay(MME_MS)
+            connection.down("HandoverCancelAcknowledge")
+            yield from release(new, _S1_EXPIRY)
+            yield from drop_unnoticed(connection, _S1_EXPIRY)
+        else:
+            yield from end_context(connection, _S1_EXPIRY, FAILURE)
+            yield from release(new, _S1_EXPIRY)
         return False
     yield world.delay(45)
     _arrive(new.uu)

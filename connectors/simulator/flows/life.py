@@ -10,7 +10,14 @@ from connectors.simulator.flows import (
     security,
     service,
 )
-from connectors.simulator.flows.connection import INACTIVE, RADIO_FAILURE, UE_LOST, Connection, end_context
+from connectors.simulator.flows.connection import (
+    INACTIVE,
+    RADIO_FAILURE,
+    UE_LOST,
+    Connection,
+    end_context,
+    redirect,
+)
 from connectors.simulator.population import Subscriber
 from connectors.simulator.scenario import SECOND
 from connectors.simulator.systems import traffic, voice
@@ -41,6 +48,8 @@ _VANISHES, _PURGED = 0.006, 0.5
 _PAGED, _VOICE, _DETACH, _MODIFIED = 0.2, 0.06, 0.015, 0.03
 #: The share of handovers that go to UMTS.
 _TO_UMTS = 0.015
+#: Below this level an eNB sends a UE to UMTS, after this time on average.
+_EDGE_DBM, _REDIRECTED_AFTER = -92, 300 * SECOND
 
 
 def load_at(ts_us: int) -> float:
@@ -174,6 +183,9 @@ def _stay(connection: Connection, active: int, then: int) -> Flow[bool]:
                 yield from end_context(connection, UE_LOST, FAILURE)
             elif (yield from robustness.lose_link(connection)):
                 continue
+            return False
+        if connection.uu and rsrp < _EDGE_DBM and world.random() < wait / _REDIRECTED_AFTER:
+            yield from redirect(connection, connection.uu)
             return False
         if best is connection.cell or not subscriber.pace:
             continue

@@ -37,6 +37,7 @@ _TYPES = {
 _ESTABLISHMENT_CAUSES = {"mt-Access": 2, "mo-Signalling": 3, "mo-Data": 4}
 _LOGGING_DURATIONS_S = (600, 1200, 2400, 3600, 5400, 7200)
 _LOGGING_INTERVALS_MS = (1280, 2560, 5120, 10240, 20480, 30720, 40960, 61440)
+_UARFCN = 10700
 _LONGEST_SINCE_FAILURE_S = 172_800
 
 
@@ -183,6 +184,8 @@ def encode_rrc(event: Signalling, tac: int, ciphered: bool) -> bytes:
             put_handover(bits, event.pci or 0, event.c_rnti or 0)
         case "RRCConnectionReconfiguration":
             bits.zeros(4).put(bool(nas) << 3, 6).zeros(4 * bool(nas)).unaligned(nas)
+        case "RRCConnectionRelease" if event.redirection:
+            bits.zeros(3).put(0b100, 3).put(1, 2).zeros(1).put(2, 3).put(_UARFCN, 14)  # other; utra-FDD
         case "RRCConnectionRelease":
             bits.zeros(3 + 3).put(1, 2)  # other
         case "UEInformationRequest":

@@ -29,6 +29,7 @@ _CAUSES: elements.CauseTable = {
         {
             "tx2relocoverall-expiry": 1,
             "successful-handover": 2,
+            "release-due-to-eutran-generated-reason": 3,
             "handover-cancelled": 4,
             "ho-failure-in-target-EPC-eNB-or-target-system": 6,
             "tS1relocoverall-expiry": 8,

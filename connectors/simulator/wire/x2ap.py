@@ -23,6 +23,7 @@ _CAUSES: elements.CauseTable = {
         5,
         {
             "handover-desirable-for-radio-reasons": 0,
+            "tx2relocoverall-expiry": 9,
             "trelocprep-expiry": 10,
             "no-radio-resources-available-in-target-cell": 12,
         },

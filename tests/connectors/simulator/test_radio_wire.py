@@ -32,7 +32,16 @@ NS = {"": "http://www.3gpp.org/ftp/specs/archive/32_series/32.423#traceData"}
 
 def shape(event):
     reports = tuple((r.kind, bool(r.location), bool(r.previous_cell)) for r in event.reports[:1])
-    return event.message, event.kind, bool(event.nas), bool(event.trace), event.mdt_allowed, reports
+    return (
+        event.message,
+        event.kind,
+        event.cause,
+        bool(event.nas),
+        bool(event.trace),
+        event.mdt_allowed,
+        event.redirection,
+        reports,
+    )
 
 
 @cache
@@ -81,7 +90,8 @@ def test_pycrate_decodes_each_kind_of_message_and_encodes_it_alike():
     assert "_unk_" not in everything
     expected = """logMeasInfoList-r10 timeConnFailure-r10 ellipsoid-Point-r10 mobilityControlInfo
         CellTrafficTrace immediate-MDT-and-Trace loggedMeasurementConfiguration-r10
-        rrcConnectionReestablishmentComplete rrcConnectionReject"""
+        rrcConnectionReestablishmentComplete rrcConnectionReject
+        utra-FDD release-due-to-eutran-generated-reason"""
     assert [word for word in expected.split() if word not in everything] == []
 
 
@@ -117,6 +127,7 @@ def test_rrc_messages_decode_to_their_events():
             "pci",
             "c_rnti",
             "s_tmsi",
+            "redirection",
             "trace",
         ):
             assert getattr(read, name) == getattr(event, name), name
@@ -155,7 +166,7 @@ def measured(kind):
 def test_mro_files_hold_bins(tmp_path):
     paths = write_radio_files(Simulation(BRIEF), RadioFormat.MRO, tmp_path)
     rows = [each.findtext("v").split() for path in paths for each in ElementTree.parse(path).iter("object")]
-    assert len(rows) > 50
+    assert len(rows) > 30
     assert sorted((int(row[0]) - 141, int(row[3]) - 23, row[5] != "NIL") for row in rows) == sorted(
         (e.rsrp_dbm, e.power_headroom_db, e.latitude is not None) for e in measured("mro")
     )

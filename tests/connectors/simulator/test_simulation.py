@@ -15,7 +15,7 @@ from connectors.simulator import Scenario, Simulation
 from connectors.simulator.radio import site_signals
 from connectors.simulator.wire.pcap import PcapEncoder
 from pipeline.events import Event, Heartbeat, Signalling
-from tests.simulations import TROUBLED, attempts_of, captured, simulated
+from tests.simulations import TROUBLED, attempts_of, captured, procedures_of, simulated
 
 SMALL = Scenario(sites=4, subscribers=200, duration=60)
 
@@ -79,6 +79,20 @@ def test_events_are_what_the_decoder_reads_from_the_capture(scenario):
         if event.protocol == "x2ap":  # the decoder has no use for the tunnels of an X2 Handover Request
             event.erabs = tuple(msgspec.structs.replace(erab, tunnel="") for erab in event.erabs)
     assert read == sent
+
+
+def test_redirections_and_ues_lost_in_handover_count_whatever_their_s1_cause():
+    run = simulated(
+        replace(TROUBLED, seed=5, radio=True, subscribers=400, duration=400, report_interval_ms=10240)
+    )
+    releases = [row for row in procedures_of(run.events) if row.procedure == "context_release"]
+    # Without the cell, since RRC also shows the moves within an eNB that the truth leaves out.
+    assert Counter((row.outcome, row.cause) for row in releases) == Counter(
+        key[3:] for key in run.truth.attempts.elements() if key[0] == "context_release"
+    )
+    assert sum(row.kind == "redirection" for row in releases) == run.truth.redirections.total() > 0
+    cancelled = {event.cause for event in run.messages if event.message == "HandoverCancel"}
+    assert {"radioNetwork:tx2relocoverall-expiry", "radioNetwork:tS1relocoverall-expiry"} <= cancelled
 
 
 def test_ciphering_hides_nas_and_changes_nothing_else():
