@@ -22,6 +22,8 @@ Faults = list[tuple[int, str]]
 
 _decode = msgspec.json.Decoder(Event).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+#: What Python and pandas write for a number that was not measured. Strings are matched to pass them over.
+_NOT_FINITE = re.compile(rb"(%b)|-?Infinity|NaN" % _STRING.pattern, re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
 
 
@@ -148,6 +150,10 @@ def _is_json(data: bytes) -> bool:
 
 def _decode_leniently(line: bytes, warnings: list[str]) -> Event:
     """The slow path: takes `null` for absent and 5.0 for 5, and mends or names what is wrong."""
+    if b"NaN" in line or b"Infinity" in line:
+        given, line = line, _NOT_FINITE.sub(lambda found: found[1] or b"null", line)
+        if line != given:
+            warnings.append("NaN and Infinity are not JSON; such a value is left out")
     try:
         fields = _normalised(msgspec.json.decode(line))
     except UnicodeDecodeError:

@@ -175,3 +175,9 @@ def test_any_values_give_a_valid_event_or_a_reject(fields):
     assert events or faults
     for event in events:
         assert msgspec.json.decode(msgspec.json.encode(event), type=type(event)) == event
+
+
+def test_nan_costs_only_its_value():
+    result = both_ways(link="NaN", reports=[{"rsrp_dbm": float("nan"), "rsrq_db": float("-inf"), "pci": 1}])
+    assert result.events == both_ways(link="NaN", reports=[{"pci": 1}]).events
+    assert len(result.events) == len(result.warnings) == 1
