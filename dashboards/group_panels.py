@@ -22,7 +22,7 @@ def worst_groups(
 ) -> Panel:
     """Each group that fits `where` by the worst of `kpis`, or by the KPI that the variable `kpi` names."""
     chosen = one_of("kpi", terms.names(kpis)) if kpis else terms.is_kpi(None)
-    usual = "sum(failed) OVER (PARTITION BY kpi) / sum(attempts) OVER (PARTITION BY kpi)"
+    usual = "sum(failed) OVER (PARTITION BY kpi) / sum(everything) OVER (PARTITION BY kpi)"
     link = Link("Choose this group", target, {"group": "imsi_group", "kpi": "kpi"})
     return Panel(
         name=name,
@@ -31,13 +31,13 @@ def worst_groups(
         kind="table",
         sql=f"""{with_range()}
 SELECT kpi, imsi_group, {terms.title_of("kpi")} AS title, value, attempts, failed,
-    if(failed > 0, reason, '') AS leading_cause
+    if(failed > 0, reason, '') AS leading_cause, uncertain
 FROM (
-    SELECT *, {terms.procedure_of("kpi")} AS procedure, {terms.excess("failed", "attempts", usual)} AS score
+    SELECT *, {terms.procedure_of("kpi")} AS procedure, {terms.excess("failed", "everything", usual)} AS score
     FROM (
         SELECT imsi_group, kpi, {summed_ratio()} AS value, sum(denominator) AS attempts,
-            {SUMMED_FAILURES} AS failed
-        FROM {sources.kpis(chosen)} GROUP BY imsi_group, kpi HAVING attempts > 0
+            {SUMMED_FAILURES} AS failed, attempts + sum(unknown) AS everything, {terms.SUMMED_UNCERTAINTY}
+        FROM {sources.kpis(chosen)} GROUP BY imsi_group, kpi HAVING everything > 0
     )
 ) AS figures
 LEFT JOIN ({terms.leading_causes("imsi_group", sources.causes("1"))}) AS reasons USING (imsi_group, procedure)
@@ -51,6 +51,7 @@ ORDER BY failed = 0, score DESC, attempts DESC, imsi_group, kpi LIMIT 1 BY imsi_
             ATTEMPTS,
             FAILURES,
             LEADING_CAUSE,
+            terms.UNCERTAIN,
         ),
         width=width,
         height=10,

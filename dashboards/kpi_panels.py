@@ -37,9 +37,13 @@ def stat(kpi: Kpi, link: Link | None = None, width: int = 4) -> Panel:
         help=f"{_formula(kpi)} {kpi.trigger}",
         kind="stat",
         sql=f"""{with_range()}
-SELECT {value} AS value, {volume} AS {volume_column.name}
+SELECT {value} AS value, {volume} AS {volume_column.name}, {terms.SUMMED_UNCERTAINTY}
 FROM {sources.kpis(terms.is_kpi(kpi))}""",
-        columns=(Column("value", value_column.title, value_column.unit, link), volume_column),
+        columns=(
+            Column("value", value_column.title, value_column.unit, link),
+            volume_column,
+            terms.UNCERTAIN,
+        ),
         width=width,
         height=4,
     )
@@ -54,28 +58,36 @@ def trend(kpi: Kpi | None = None, width: int = 12) -> Panel:
         help=f"{_formula(kpi)} {_GAPS}" if kpi else _GAPS,
         kind="series",
         sql=f"""{with_range()}
-SELECT {step_of("at")} AS time, {value} AS value, toNullable({volume}) AS {volume_column.name}
+SELECT {step_of("at")} AS time, {value} AS value, toNullable({volume}) AS {volume_column.name},
+    {terms.SUMMED_UNCERTAINTY}
 FROM {sources.kpis(terms.is_kpi(kpi), timed=True)}
 GROUP BY time ORDER BY time {EVERY_STEP}""",
         columns=(
             TIME,
             value_column,
             Column(volume_column.name, volume_column.title, volume_column.unit, role="volume"),
+            terms.UNCERTAIN,
         ),
         width=width,
     )
 
 
 def _with_network(where: str, timed: bool = False) -> str:
-    """The chosen cells' counters, and beside them the network's as `all_numerator` and `all_denominator`."""
+    """The chosen cells' counters, and beside them the network's as `all_numerator` and so on."""
     return f"""(
-    SELECT at, kpi, numerator, denominator, 0 AS all_numerator, 0 AS all_denominator
+    SELECT at, kpi, numerator, denominator, unknown,
+        0 AS all_numerator, 0 AS all_denominator, 0 AS all_unknown
     FROM {sources.kpis(where, timed)}
-    UNION ALL SELECT at, kpi, 0, 0, numerator, denominator FROM {sources.network_kpis(where, timed)}
+    UNION ALL SELECT at, kpi, 0, 0, 0, numerator, denominator, unknown
+    FROM {sources.network_kpis(where, timed)}
 )"""
 
 
 _NETWORK = ratio("sum(all_numerator)", "sum(all_denominator)")
+_BOTH_UNCERTAINTIES = (
+    f"{terms.SUMMED_UNCERTAINTY}, "
+    f"{terms.uncertainty('sum(all_denominator)', 'sum(all_unknown)')} AS network_uncertain"
+)
 
 
 def trend_against_network(width: int) -> Panel:
@@ -86,7 +98,8 @@ def trend_against_network(width: int) -> Panel:
         kind="series",
         sql=f"""{with_range()}
 SELECT {step_of("at")} AS time, {summed_ratio()} AS value, {_NETWORK} AS network,
-    nullIf(sum(denominator), 0) AS attempts, nullIf(sum(all_denominator), 0) AS network_attempts
+    nullIf(sum(denominator), 0) AS attempts, nullIf(sum(all_denominator), 0) AS network_attempts,
+    {_BOTH_UNCERTAINTIES}
 FROM {_with_network(terms.is_kpi(None), timed=True)}
 GROUP BY time ORDER BY time {EVERY_STEP}""",
         columns=(
@@ -95,6 +108,8 @@ GROUP BY time ORDER BY time {EVERY_STEP}""",
             Column("network", "Network", "%", role="reference"),
             Column("attempts", "Attempts", "count", role="volume"),
             Column("network_attempts", "Network attempts", "count", role="detail"),
+            terms.UNCERTAIN,
+            terms.NETWORK_UNCERTAIN,
         ),
         width=width,
     )
@@ -109,7 +124,7 @@ def kpi_table(kpis: Sequence[Kpi], dashboard: str, width: int = 12) -> Panel:
         kind="table",
         sql=f"""{with_range()}
 SELECT kpi, {terms.title_of("kpi", kpis)} AS title, {summed_ratio()} AS value,
-    sum(denominator) AS attempts, {SUMMED_FAILURES} AS failed
+    sum(denominator) AS attempts, {SUMMED_FAILURES} AS failed, {terms.SUMMED_UNCERTAINTY}
 FROM {sources.kpis(one_of("kpi", ratios))}
 GROUP BY kpi ORDER BY {lookup("kpi", {name: place for place, name in enumerate(ratios)}, "0")}""",
         columns=(
@@ -118,6 +133,7 @@ GROUP BY kpi ORDER BY {lookup("kpi", {name: place for place, name in enumerate(r
             Column("value", "Value", "%"),
             ATTEMPTS,
             FAILURES,
+            terms.UNCERTAIN,
         ),
         width=width,
         height=10,
@@ -126,7 +142,8 @@ GROUP BY kpi ORDER BY {lookup("kpi", {name: place for place, name in enumerate(r
 
 def kpis_against_network(kpis: Sequence[Kpi], width: int) -> Panel:
     ratios = terms.names(kpi for kpi in kpis if kpi.shows_failures)
-    usual = f"{terms.failed('sum(all_numerator)', 'network_attempts')} / greatest(network_attempts, 1)"
+    everything = "greatest(network_attempts + sum(all_unknown), 1)"
+    usual = f"{terms.failed('sum(all_numerator)', 'network_attempts')} / {everything}"
     return Panel(
         name="kpis",
         title="Every KPI against the network",
@@ -134,10 +151,11 @@ def kpis_against_network(kpis: Sequence[Kpi], width: int) -> Panel:
         kind="table",
         sql=f"""{with_range()}
 SELECT kpi, {terms.title_of("kpi", kpis)} AS title, {summed_ratio()} AS value, sum(denominator) AS attempts,
-    {SUMMED_FAILURES} AS failed, {_NETWORK} AS network, sum(all_denominator) AS network_attempts
+    {SUMMED_FAILURES} AS failed, {_NETWORK} AS network, sum(all_denominator) AS network_attempts,
+    {_BOTH_UNCERTAINTIES}
 FROM {_with_network(one_of("kpi", ratios))}
-GROUP BY kpi HAVING attempts > 0
-ORDER BY failed = 0, {terms.excess("failed", "attempts", usual)} DESC, kpi""",
+GROUP BY kpi HAVING attempts > 0 OR sum(unknown) > 0
+ORDER BY failed = 0, {terms.excess("failed", "(attempts + sum(unknown))", usual)} DESC, kpi""",
         columns=(
             key("kpi"),
             Column("title", "KPI", link=Link("Choose this KPI", "cell", {"kpi": "kpi"})),
@@ -146,6 +164,8 @@ ORDER BY failed = 0, {terms.excess("failed", "attempts", usual)} DESC, kpi""",
             FAILURES,
             Column("network", "Network", "%"),
             Column("network_attempts", "Network attempts", "count"),
+            terms.UNCERTAIN,
+            terms.NETWORK_UNCERTAIN,
         ),
         width=width,
         height=10,
@@ -160,9 +180,9 @@ def by_qci(kpi: Kpi, width: int) -> Panel:
         kind="table",
         sql=f"""{with_range()}
 SELECT ifNull(toString(qci), 'Not known') AS label, {summed_ratio()} AS value, sum(denominator) AS attempts,
-    {terms.failed("sum(numerator)", "attempts", f"'{kpi.name}'")} AS failed
+    {terms.failed("sum(numerator)", "attempts", f"'{kpi.name}'")} AS failed, {terms.SUMMED_UNCERTAINTY}
 FROM {sources.kpis(terms.is_kpi(kpi))} GROUP BY qci ORDER BY qci""",
-        columns=(Column("label", "QCI"), Column("value", "Value", "%"), ATTEMPTS, FAILURES),
+        columns=(Column("label", "QCI"), Column("value", "Value", "%"), ATTEMPTS, FAILURES, terms.UNCERTAIN),
         width=width,
     )
 

@@ -51,7 +51,10 @@ class Column:
     link: Link | None = None
     #: `key` only feeds links and is not shown. In a series, `volume` is faint bars on an axis of their
     #: own, `reference` a dashed line to compare with, and `detail` shows only in the tooltip.
-    role: Literal["value", "key", "volume", "reference", "detail"] = "value"
+    #: `uncertainty` is the percentage of unknown attempts where they make a ratio uncertain, else NULL.
+    role: Literal["value", "key", "volume", "reference", "detail", "uncertainty"] = "value"
+    #: For an `uncertainty`: the name of the ratio's column.
+    of: str = ""
     #: For text that is a state: how each value is coloured.
     tones: Mapping[str, Literal["good", "warning", "bad"]] = field(default_factory=dict)
     #: The console keeps its warm colours for such counts.

@@ -44,43 +44,52 @@ def _onsets() -> str:
 
 
 def _totals(kpis: Sequence[Kpi] | None, counters: str) -> str:
-    """`above` and `total` by `cell` and `kpi`. One key with arrays groups in half the time of two keys."""
+    """`above`, `total` and `unsure` by `cell` and `kpi`. One key with arrays is twice as quick as two."""
     if not kpis:
-        return f"""SELECT cell, kpi, sum(numerator) AS above, sum(denominator) AS total
+        return f"""SELECT cell, kpi, sum(numerator) AS above, sum(denominator) AS total,
+        sum(unknown) AS unsure
         FROM {counters} GROUP BY cell, kpi"""
     names = f"[{listed(terms.names(kpis))}]"
     slot = f"toUInt8(transform(kpi, {names}, {list(range(len(kpis)))}, 0))"
     sums = f"sumResample(0, {len(kpis)}, 1)"
-    return f"""SELECT cell, name AS kpi, above, total FROM (
-        SELECT cell, {sums}(numerator, {slot}) AS aboves, {sums}(denominator, {slot}) AS totals
+    return f"""SELECT cell, name AS kpi, above, total, unsure FROM (
+        SELECT cell, {sums}(numerator, {slot}) AS aboves, {sums}(denominator, {slot}) AS totals,
+            {sums}(unknown, {slot}) AS unsures
         FROM {counters} GROUP BY cell
-    ) ARRAY JOIN {names} AS name, aboves AS above, totals AS total"""
+    ) ARRAY JOIN {names} AS name, aboves AS above, totals AS total, unsures AS unsure"""
 
 
 def worst_cells(kpis: Sequence[Kpi] | None = None) -> Panel:
     """Each cell by the worst of `kpis`, or by the KPI that the variable `kpi` names."""
     where = one_of("kpi", terms.names(kpis)) if kpis else terms.is_kpi(None)
+    at_best = "usual[kpi] * seen[kpi].1 / greatest(seen[kpi].1 + seen[kpi].2, 1)"
     # A named subquery runs again wherever it is used, but a scalar one only once.
     sql = f"""{with_range()},
     (SELECT mapFromArrays(groupArray(toString(kpi)), groupArray(share)) FROM (
         SELECT kpi, {failed("sum(numerator)", "sum(denominator)")} / greatest(sum(denominator), 1) AS share
         FROM {sources.network_kpis(where)} GROUP BY kpi
     )) AS usual,
-    (SELECT groupArray((cell, kpi, above, total, bad, score)) FROM (
-        SELECT cell, kpi, above, total,
-            {failed("above", "total")} AS bad, {excess("bad", "total", "usual[kpi]")} AS score
+    (SELECT mapFromArrays(groupArray(toString(kpi)), groupArray((known, unsure))) FROM (
+        SELECT kpi, sum(denominator) AS known, sum(unknown) AS unsure
+        FROM {sources.network_kpis(where)} GROUP BY kpi
+    )) AS seen,
+    (SELECT groupArray((cell, kpi, above, total, bad, score, unsure)) FROM (
+        SELECT cell, kpi, above, total, unsure,
+            {failed("above", "total")} AS bad, {excess("bad", "(total + unsure)", at_best)} AS score
         FROM ({_totals(kpis, sources.cell_kpis(where))}) WHERE bad > 0 AND total > 0 AND cell != ''
         ORDER BY score DESC, cell, kpi LIMIT 1 BY cell LIMIT {ROWS}
     )) AS ranked,
     worst AS (
         SELECT r.1 AS cell, r.2 AS kpi, r.3 AS above, r.4 AS total, r.5 AS bad, r.6 AS score,
-            {terms.procedure_of("kpi")} AS procedure
+            r.7 AS unsure, {terms.procedure_of("kpi")} AS procedure
         FROM (SELECT arrayJoin(ranked) AS r)
     )
 SELECT worst.cell AS cell, worst.kpi AS kpi, {terms.cell_label("worst.cell")} AS label,
     {terms.title_of("worst.kpi")} AS title, {ratio("above", "total")} AS value,
     100 * {failed("usual[worst.kpi]", "1", "worst.kpi")} AS network, total AS attempts, bad AS failed,
-    times[1] AS since, times[-1] AS until, reason AS leading_cause
+    times[1] AS since, times[-1] AS until, reason AS leading_cause,
+    {terms.uncertainty("total", "unsure")} AS uncertain,
+    {terms.uncertainty("seen[worst.kpi].1", "seen[worst.kpi].2")} AS network_uncertain
 FROM worst
 LEFT JOIN (
     {_onsets()}
@@ -109,6 +118,8 @@ ORDER BY score DESC, cell"""
             Column("since", "Since", "time"),
             Column("until", "Until", "time"),
             LEADING_CAUSE,
+            terms.UNCERTAIN,
+            terms.NETWORK_UNCERTAIN,
         ),
         height=11,
         empty="No cell had a failure",
@@ -122,21 +133,24 @@ def worst_pairs() -> Panel:
         "(procedure, cell, target_cell) IN (SELECT procedure, cell, target_cell FROM worst)", in_cells="1"
     )
     sql = f"""{with_range(tables.PROCEDURES)},
-    (SELECT groupArray((procedure, cell, target_cell, total, bad, score)) FROM (
-        SELECT procedure, cell, target_cell, sum(attempts) AS total,
-            sumIf(attempts, outcome != 'success') AS bad, {excess("bad", "total", "0")} AS score
-        FROM {sources.handovers(where)} GROUP BY procedure, cell, target_cell
+    (SELECT groupArray((procedure, cell, target_cell, total, bad, score, unsure)) FROM (
+        SELECT procedure, cell, target_cell, sumIf(attempts, {terms.IS_KNOWN}) AS total,
+            sum(attempts) - total AS unsure, sumIf(attempts, {terms.HAS_FAILED}) AS bad,
+            {excess("bad", "sum(attempts)", "0")} AS score
+        FROM {sources.handovers(where, outcomes="1")} GROUP BY procedure, cell, target_cell
         ORDER BY bad = 0, score DESC, total DESC, cell, target_cell, procedure LIMIT {2 * ROWS}
     )) AS ranked,
     worst AS (
-        SELECT r.1 AS procedure, r.2 AS cell, r.3 AS target_cell, r.4 AS total, r.5 AS bad, r.6 AS score
+        SELECT r.1 AS procedure, r.2 AS cell, r.3 AS target_cell, r.4 AS total, r.5 AS bad, r.6 AS score,
+            r.7 AS unsure
         FROM (SELECT arrayJoin(ranked) AS r)
     )
 SELECT worst.cell AS cell, worst.target_cell AS target_cell,
     {terms.kpi_of_procedure("worst.procedure")} AS kpi,
     {terms.cell_label("worst.cell")} AS source, {terms.cell_label("worst.target_cell", "targets")} AS target,
     {terms.procedure_title("worst.procedure")} AS title, {ratio("(total - bad)", "total")} AS value,
-    total AS attempts, bad AS failed, reason AS leading_cause
+    total AS attempts, bad AS failed, reason AS leading_cause,
+    {terms.uncertainty("total", "unsure")} AS uncertain
 FROM worst
 LEFT JOIN (
     {terms.leading_causes("cell, target_cell", failures)}
@@ -164,6 +178,7 @@ ORDER BY bad = 0, score DESC, total DESC, cell, target_cell, kpi"""
             ATTEMPTS,
             FAILURES,
             LEADING_CAUSE,
+            terms.UNCERTAIN,
         ),
         height=11,
         empty="No handovers",

@@ -93,7 +93,7 @@ def _union(parts: Iterable[str]) -> str:
 # Every source has the column `at`, the start of the row's minute or hour. With `timed`, no row is longer
 # than a chart's step.
 
-_KPI = "imsi_group, qci, kpi, numerator, denominator"
+_KPI = "imsi_group, qci, kpi, numerator, denominator, unknown"
 _CAUSE = "imsi_group, procedure, cause, cause_text, failures"
 
 
@@ -137,7 +137,7 @@ def causes(where: str, timed: bool = False) -> str:
 
 
 def handset_kpis(where: str) -> str:
-    columns = "handset, kpi, numerator, denominator"
+    columns = "handset, kpi, numerator, denominator, unknown"
     return _union(_counters(tables.HANDSET_KPIS, tables.HANDSET_KPIS_HOURLY, columns, where, False))
 
 
@@ -149,10 +149,10 @@ def failures(where: str, in_cells: str = CELL) -> str:
     )
 
 
-def handovers(where: str) -> str:
-    """Attempts with a known outcome, by cell pair. Needs `with_range(tables.PROCEDURES)`."""
+def handovers(where: str, outcomes: str = "outcome != 'unknown'") -> str:
+    """Attempts by cell pair. Needs `with_range(tables.PROCEDURES)`."""
     columns = "procedure, cell, target_cell, outcome"
-    where = f"{where} AND outcome != 'unknown' AND {GROUP} AND ({CELL} OR target_cell IN ($cell))"
+    where = f"{where} AND {outcomes} AND {GROUP} AND ({CELL} OR target_cell IN ($cell))"
     return _union(
         [
             _whole_hours(tables.HANDOVERS_HOURLY, f"{columns}, attempts", where, False),
@@ -162,8 +162,8 @@ def handovers(where: str) -> str:
 
 
 def rrc_setups() -> str:
-    """Attempts with a known outcome, by establishment cause. Needs `with_range(tables.PROCEDURES)`."""
-    where = f"outcome != 'unknown' AND {CELL}"
+    """Attempts by establishment cause. Needs `with_range(tables.PROCEDURES)`."""
+    where = CELL
     single = f"procedure = 'rrc_setup' AND {where}"
     return _union(
         [
@@ -199,9 +199,9 @@ def measures(where: str, timed: bool = False) -> str:
 
 
 def peers() -> str:
-    """Requests to the core network with a known outcome. Needs `with_range(tables.PROCEDURES)`."""
+    """Requests to the core network. Needs `with_range(tables.PROCEDURES)`."""
     columns = "peer, procedure, apn, outcome, cause, cause_text, attempts, histogram"
-    where = f"outcome != 'unknown' AND {GROUP}"
+    where = GROUP
     (histogram,) = tables.PEERS_HOURLY.pick("histogram")
     single = (
         f"(SELECT *, toInt64(1) AS attempts, {histogram.value} AS histogram FROM {tables.PEER_REQUESTS}\n"

@@ -7,6 +7,7 @@ from connectors.store.ddl import listed, literal
 from connectors.store.views import failure_score
 from dashboards.model import TRACE, Column, Link, Variable
 from pipeline.catalogue import KPIS, PROCEDURES, Kpi
+from pipeline.catalogue.entries import UNCERTAIN_PERCENT
 
 BY_NAME = {kpi.name: kpi for kpi in KPIS}
 
@@ -91,13 +92,25 @@ def summed_ratio(scale: int = 100) -> str:
     return ratio("sum(numerator)", "sum(denominator)", scale)
 
 
+def uncertainty(known: str = "sum(denominator)", unknown: str = "sum(unknown)") -> str:
+    """The percentage of unknown attempts if it makes the ratio uncertain, else NULL."""
+    everything = f"(greatest({known}, 0) + {unknown})"
+    return f"if(100 * {unknown} > {UNCERTAIN_PERCENT} * {everything}, 100 * {unknown} / {everything}, NULL)"
+
+
+#: The last column of a query that sums KPI counters. Its `Column` is UNCERTAIN.
+SUMMED_UNCERTAINTY = f"{uncertainty()} AS uncertain"
+#: For rows that have an `outcome`.
+IS_KNOWN = "outcome != 'unknown'"
+HAS_FAILED = "outcome NOT IN ('success', 'unknown')"
+
 #: For a query grouped by `kpi`.
 SUMMED_FAILURES = failed("sum(numerator)", "sum(denominator)")
 
 RANKING = (
     "The order allows for volume: it is by the Wilson lower bound (99.9 %) of the failure ratio, less what "
     "is usual for that KPI, so 1 failure in 1 does not outrank 400 in 1,000. Fewer than 3 failures "
-    "come last."
+    "come last. In the order, an attempt with an unknown outcome is no failure."
 )
 
 
@@ -167,6 +180,10 @@ def to_cell(cell: str = "cell", **columns: str) -> Link:
 TIME = Column("time", "Time", "time")
 ATTEMPTS = Column("attempts", "Attempts", "count")
 FAILURES = Column("failed", "Failures", "count", counts_failures=True)
+UNCERTAIN = Column("uncertain", "Uncertain: unknown outcomes", "%", role="uncertainty", of="value")
+NETWORK_UNCERTAIN = Column(
+    "network_uncertain", "Network uncertain: unknown outcomes", "%", role="uncertainty", of="network"
+)
 LEADING_CAUSE = Column("leading_cause", "Leading cause")
 SUBSCRIBER = Column(
     "subscriber", "Subscriber", link=Link("Trace the subscriber", TRACE, {"subscriber": "subscriber"})

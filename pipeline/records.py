@@ -428,6 +428,9 @@ class Activity(Struct, array_like=True, gc=False):
     groups: dict[str, dict[str, int]] = {}
     failures: list[Failed] = []
     tick: Tick | None = None
+    #: As `cells` and `groups`, for the attempts whose outcome is unknown.
+    unknown_cells: dict[str, dict[str, int]] = {}
+    unknown_groups: dict[str, dict[str, int]] = {}
 
 
 class Alert(Struct, array_like=True, gc=False):

@@ -1,5 +1,7 @@
 """From a cause to the cells and subscribers that have it."""
 
+from dataclasses import replace
+
 from connectors.store import tables
 from dashboards import failure_panels, sources, terms
 from dashboards.model import Column, Dashboard, Panel, Variable
@@ -38,10 +40,11 @@ def _cells() -> Panel:
     )
 SELECT most.cell AS cell, most.kpi AS kpi, {terms.cell_label("most.cell")} AS label,
     {terms.procedure_title("procedure")} AS title, failed, {terms.ratio("failed", "attempts")} AS share,
-    attempts
+    attempts, {terms.uncertainty("attempts", "unsure")} AS uncertain
 FROM most
-LEFT JOIN (SELECT cell, kpi, sum(denominator) AS attempts FROM {counters} GROUP BY cell, kpi) AS totals
-    ON totals.cell = most.cell AND totals.kpi = most.kpi
+LEFT JOIN (
+    SELECT cell, kpi, sum(denominator) AS attempts, sum(unknown) AS unsure FROM {counters} GROUP BY cell, kpi
+) AS totals ON totals.cell = most.cell AND totals.kpi = most.kpi
 {terms.join_names("most.cell")}
 ORDER BY failed DESC, cell, kpi""",
         columns=(
@@ -52,6 +55,7 @@ ORDER BY failed DESC, cell, kpi""",
             terms.FAILURES,
             Column("share", "Share", "%"),
             terms.ATTEMPTS,
+            replace(terms.UNCERTAIN, of="share"),
         ),
         width=12,
         height=10,

@@ -16,9 +16,9 @@ _VALUE = Panel(
     kind="stat",
     sql=f"""{with_range()}
 SELECT {terms.summed_ratio()} AS value, sum(denominator) AS attempts,
-    {terms.failed("sum(numerator)", "attempts", "$kpi")} AS failed
+    {terms.failed("sum(numerator)", "attempts", "$kpi")} AS failed, {terms.SUMMED_UNCERTAINTY}
 FROM {sources.kpis(_CHOSEN)}""",
-    columns=(Column("value", "Value", "%"), terms.ATTEMPTS, terms.FAILURES),
+    columns=(Column("value", "Value", "%"), terms.ATTEMPTS, terms.FAILURES, terms.UNCERTAIN),
     width=8,
     height=4,
 )
@@ -29,8 +29,9 @@ _NETWORK = Panel(
     help="For all cells and the chosen IMSI groups, over the whole time range.",
     kind="stat",
     sql=f"""{with_range()}
-SELECT {terms.summed_ratio()} AS value, sum(denominator) AS attempts FROM {sources.network_kpis(_CHOSEN)}""",
-    columns=(Column("value", "Network", "%"), terms.ATTEMPTS),
+SELECT {terms.summed_ratio()} AS value, sum(denominator) AS attempts, {terms.SUMMED_UNCERTAINTY}
+FROM {sources.network_kpis(_CHOSEN)}""",
+    columns=(Column("value", "Network", "%"), terms.ATTEMPTS, terms.UNCERTAIN),
     width=8,
     height=4,
 )

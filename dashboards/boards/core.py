@@ -54,15 +54,16 @@ _PEERS = Panel(
     kind="table",
     sql=f"""{with_range(tables.PROCEDURES)}
 SELECT peer, {terms.procedure_title("procedure")} AS title, apn,
-    {terms.ratio("(attempts - failed)", "attempts")} AS value, sum(number) AS attempts,
-    sumIf(number, outcome != 'success') AS failed, {_MEDIAN} AS median, {_P95} AS p95,
-    argMaxIf(label, (number, label), outcome != 'success') AS leading_cause
+    {terms.ratio("(attempts - failed)", "attempts")} AS value, sumIf(number, {terms.IS_KNOWN}) AS attempts,
+    sumIf(number, {terms.HAS_FAILED}) AS failed, {_MEDIAN} AS median, {_P95} AS p95,
+    argMaxIf(label, (number, label), {terms.HAS_FAILED}) AS leading_cause,
+    {terms.uncertainty("attempts", "(sum(number) - attempts)")} AS uncertain
 FROM (
     SELECT peer, procedure, apn, outcome, {terms.cause_label("max(cause_text)")} AS label,
         sum(attempts) AS number, sumMap(histogram) AS delays
     FROM {sources.peers()} GROUP BY peer, procedure, apn, outcome, cause)
 GROUP BY peer, procedure, apn
-ORDER BY failed = 0, {terms.excess("failed", "attempts", "0")} DESC, peer, title, apn LIMIT {_ROWS}""",
+ORDER BY failed = 0, {terms.excess("failed", "sum(number)", "0")} DESC, peer, title, apn LIMIT {_ROWS}""",
     columns=(
         Column("peer", "Peer"),
         Column("title", "Procedure"),
@@ -73,6 +74,7 @@ ORDER BY failed = 0, {terms.excess("failed", "attempts", "0")} DESC, peer, title
         Column("median", "Median", "ms"),
         Column("p95", "95th percentile", "ms"),
         LEADING_CAUSE,
+        terms.UNCERTAIN,
     ),
     height=10,
     empty="No data: the input shows neither GTPv2-C nor S6a",

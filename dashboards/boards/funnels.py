@@ -104,9 +104,9 @@ _CONNECTION = Panel(
     kind="table",
     sql=f"""{with_range()}
 SELECT {terms.title_of("kpi")} AS title, {terms.summed_ratio()} AS value, sum(denominator) AS attempts,
-    {terms.SUMMED_FAILURES} AS failed
+    {terms.SUMMED_FAILURES} AS failed, {terms.SUMMED_UNCERTAINTY}
 FROM {sources.kpis(_IN_UMTS)} GROUP BY kpi ORDER BY title""",
-    columns=(Column("title", "KPI"), Column("value", "Value", "%"), ATTEMPTS, FAILURES),
+    columns=(Column("title", "KPI"), Column("value", "Value", "%"), ATTEMPTS, FAILURES, terms.UNCERTAIN),
     height=7,
     empty="No data: the input shows no UMTS",
 )

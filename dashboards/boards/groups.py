@@ -21,11 +21,17 @@ _HANDSETS = Panel(
     kind="table",
     sql=f"""{with_range()}
 SELECT if(handset = '', 'Not known', handset) AS label, {terms.summed_ratio()} AS value,
-    sum(denominator) AS attempts, {terms.SUMMED_FAILURES} AS failed
+    sum(denominator) AS attempts, {terms.SUMMED_FAILURES} AS failed, {terms.SUMMED_UNCERTAINTY}
 FROM {sources.handset_kpis(terms.is_kpi(None))}
 GROUP BY handset, kpi HAVING attempts > 0
-ORDER BY {terms.excess("failed", "attempts", "0")} DESC, attempts DESC, label LIMIT 50""",
-    columns=(Column("label", "Handset"), Column("value", "Value", "%"), terms.ATTEMPTS, terms.FAILURES),
+ORDER BY {terms.excess("failed", "(attempts + sum(unknown))", "0")} DESC, attempts DESC, label LIMIT 50""",
+    columns=(
+        Column("label", "Handset"),
+        Column("value", "Value", "%"),
+        terms.ATTEMPTS,
+        terms.FAILURES,
+        terms.UNCERTAIN,
+    ),
     width=10,
     height=10,
 )

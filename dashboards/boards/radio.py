@@ -101,10 +101,17 @@ _ESTABLISHMENT = Panel(
     kind="table",
     sql=f"""{with_range(tables.PROCEDURES)}
 SELECT if(kind = '', 'Not known', toString(kind)) AS label,
-    {terms.ratio("(attempts - failed)", "attempts")} AS value, sum(number) AS attempts,
-    sumIf(number, outcome != 'success') AS failed
+    {terms.ratio("(attempts - failed)", "attempts")} AS value, sumIf(number, {terms.IS_KNOWN}) AS attempts,
+    sumIf(number, {terms.HAS_FAILED}) AS failed,
+    {terms.uncertainty("attempts", "(sum(number) - attempts)")} AS uncertain
 FROM {sources.rrc_setups()} GROUP BY kind ORDER BY attempts DESC, label""",
-    columns=(Column("label", "Establishment cause"), Column("value", "Success", "%"), ATTEMPTS, FAILURES),
+    columns=(
+        Column("label", "Establishment cause"),
+        Column("value", "Success", "%"),
+        ATTEMPTS,
+        FAILURES,
+        terms.UNCERTAIN,
+    ),
     width=12,
     height=10,
     empty=_NO_RRC,

@@ -11,7 +11,10 @@ _NO_CSG = "No data: the input shows no closed or hybrid cell"
 _COUNTERS = (
     f"{tables.CSG_KPIS.name} WHERE {sources.in_range('minute')} AND {sources.CELL} AND {sources.GROUP}"
 )
-_FIGURES = f"{summed_ratio()} AS value, sum(denominator) AS attempts, {SUMMED_FAILURES} AS failed"
+_FIGURES = (
+    f"{summed_ratio()} AS value, sum(denominator) AS attempts, {SUMMED_FAILURES} AS failed, "
+    f"{terms.SUMMED_UNCERTAINTY}"
+)
 _STANDING = "if(membership = '', 'not known', membership) AS standing"
 _COLUMNS = (
     Column("access_mode", "Access mode"),
@@ -19,6 +22,7 @@ _COLUMNS = (
     Column("value", "Value", "%"),
     ATTEMPTS,
     FAILURES,
+    terms.UNCERTAIN,
 )
 
 _KPIS = Panel(
@@ -40,7 +44,8 @@ GROUP BY kpi, access_mode, membership ORDER BY title, access_mode, standing""",
     empty=_NO_CSG,
 )
 
-_ORDER = f"failed = 0, {terms.excess('failed', 'attempts', '0')} DESC, cell, csg, access_mode, standing"
+_ALL_ATTEMPTS = "(attempts * 100 / (100 - ifNull(uncertain, 0)))"
+_ORDER = f"failed = 0, {terms.excess('failed', _ALL_ATTEMPTS, '0')} DESC, cell, csg, access_mode, standing"
 _CELLS = Panel(
     name="cells",
     title="Worst cells for the chosen KPI",
@@ -48,7 +53,7 @@ _CELLS = Panel(
     kind="table",
     sql=f"""{with_range()}
 SELECT toString(home.cell) AS cell, {terms.cell_label("home.cell")} AS label, csg, access_mode, standing,
-    value, attempts, failed
+    value, attempts, failed, uncertain
 FROM (
     SELECT cell, ifNull(toString(csg_id), '') AS csg, access_mode, {_STANDING}, {_FIGURES}
     FROM {_COUNTERS} AND {terms.is_kpi(None)} GROUP BY cell, csg_id, access_mode, membership, kpi

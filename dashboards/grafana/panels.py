@@ -14,6 +14,7 @@ from connectors.grafana import PLUGIN
 from dashboards.grafana.maps import marker_map
 from dashboards.grafana.queries import Query, filter_columns, raw_sql
 from dashboards.model import TRACE, Column, Dashboard, Kind, Link, Panel, Unit
+from pipeline.catalogue.entries import UNCERTAIN_PERCENT
 
 #: Grafana's unit and the number of decimals.
 _UNITS: dict[Unit, tuple[str, int | None]] = {
@@ -31,6 +32,11 @@ _UNITS: dict[Unit, tuple[str, int | None]] = {
     "dB": ("suffix: dB", 1),
 }
 _COLOURS = {"good": "green", "warning": "orange", "bad": "red"}
+
+_WHY_UNCERTAIN = (
+    f"Shown when over {UNCERTAIN_PERCENT} % of the attempts have no known outcome, as with ciphered answers. "
+    "The ratio leaves them out, so it may be far off."
+)
 
 #: Filters that follow a link to another dashboard.
 _KEPT = ("cell", "group")
@@ -66,13 +72,16 @@ def _properties(dashboard: Dashboard, panel: Panel, column: Column) -> _Properti
         return {"custom.hidden": True}
     unit, decimals = _UNITS[column.unit]
     # Grafana shows `noValue` for empty text too, and by default it is the panel's.
-    absent = "" if column.unit in ("text", "time") else "No data"
+    absent = "" if column.unit in ("text", "time") or column.role == "uncertainty" else "No data"
     properties: _Properties = {"displayName": column.title, "unit": unit, "noValue": absent}
     if decimals is not None:
         properties["decimals"] = decimals
     if link := column.link:
         url = _url(dashboard, panel, link)
         properties["links"] = [schema.DashboardLink(link.title, url=url, target_blank=link.target == TRACE)]
+    if column.role == "uncertainty":
+        properties["color"] = _fixed(_COLOURS["warning"]).build()
+        properties["description"] = _WHY_UNCERTAIN
     if column.tones:
         colours = {
             text: schema.ValueMappingResult(color=_COLOURS[tone]) for text, tone in column.tones.items()
@@ -105,6 +114,8 @@ def _table(panel: Panel, columns: dict[str, _Properties]) -> _Drawing:
     for column in panel.columns:
         if column.role != "key" and column.unit != "text":
             columns[column.name]["custom.width"] = 140 if column.unit == "time" else 100
+        if column.role == "uncertainty":
+            columns[column.name]["custom.cellOptions"] = common.TableColorTextCellOptions()
     for alias in filter_columns(panel).values():
         columns[alias] = {"custom.hidden": True}
     return table.Panel().show_header(True).cell_height(common.TableCellHeight.SM).min_width(110)
@@ -142,6 +153,12 @@ _SERIES_STYLES: dict[str, _Properties] = {
         "custom.lineWidth": 0,
         "color": _fixed("text").build(),
         "min": 0,
+    },
+    "uncertainty": {
+        "custom.drawStyle": common.GraphDrawStyle.POINTS,
+        "custom.axisPlacement": common.AxisPlacement.HIDDEN,
+        "min": 0,
+        "max": 100,
     },
     "detail": {"custom.hideFrom": common.HideSeriesConfig(tooltip=False, legend=True, viz=True)},
 }

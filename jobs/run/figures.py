@@ -7,6 +7,7 @@ from typing import Any
 from connectors.store import Store, tables
 from connectors.store.ddl import listed
 from connectors.store.ledger import Load
+from connectors.store.system_views import bins, quantile_if_binned
 from connectors.store.table import Table
 from connectors.store.views import failure_score
 from pipeline.catalogue import KPIS
@@ -25,20 +26,20 @@ class Figures:
     samples: list[tuple[Any, ...]]
     cells: int
     subscribers: int
-    #: Numerator and denominator by KPI.
-    kpis: dict[str, tuple[int, int]]
-    #: By procedure.
-    unknown: dict[str, int]
+    #: Numerator, denominator and unknown attempts by KPI.
+    kpis: dict[str, tuple[int, int, int]]
     #: Count, median and 95th percentile by procedure and column.
     delays: dict[tuple[str, str], tuple[int, float, float]]
-    #: Cell, name, KPI, failures and attempts.
+    #: Cell, name, KPI, failures, attempts and unknown attempts.
     worst_cells: list[tuple[Any, ...]]
     #: Failures, procedure, cause and its text.
     causes: list[tuple[Any, ...]]
     #: Of calls that were never set up: how many, the root cause and its evidence.
     origins: list[tuple[Any, ...]]
-    #: Direction, QCI, packets and bytes on S1-U.
+    #: Interface, direction, QCI, packets, IP bytes, payload bytes and seconds with traffic.
     traffic: list[tuple[Any, ...]]
+    #: Measure, direction, count, mean and median.
+    measures: list[tuple[Any, ...]]
 
 
 def gather(store: Store, loads: Iterable[Load]) -> Figures:
@@ -55,7 +56,7 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
         f"SELECT {distinct('cell', tables.MESSAGES, tables.KPIS_DAILY, tables.SAMPLES)}, "
         f"{distinct('subscriber', tables.MESSAGES, tables.PROCEDURES)}"
     )
-    kpis = store.query(select("kpi, sum(numerator), sum(denominator)", tables.KPIS_DAILY, "GROUP BY kpi"))
+    sums = select("kpi, sum(numerator), sum(denominator), sum(unknown)", tables.KPIS_DAILY, "GROUP BY kpi")
     delays = store.query(
         "SELECT procedure, measure, count(), quantilesExactInclusive(0.5, 0.95)(assumeNotNull(delay_ms)) "
         f"FROM {tables.MEASURED_DELAYS} AND {ours} GROUP BY procedure, measure"
@@ -72,9 +73,14 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
         f"AND origin_cause != '' GROUP BY ALL ORDER BY total DESC, root_cause, evidence LIMIT {_ROWS}",
     )
     traffic = select(
-        "direction, qci, sum(packets), sum(ip_bytes)",
+        "interface, direction, qci, sum(packets), sum(ip_bytes), sum(application_bytes), sum(seconds)",
         tables.BEARERS,
-        "AND interface = 's1u' GROUP BY direction, qci ORDER BY direction, qci",
+        "GROUP BY interface, direction, qci ORDER BY interface != 's1u', interface, direction, qci",
+    )
+    histograms = bins(f"{tables.MEASURES_HOURLY.name} WHERE {ours}", "measure, direction")
+    measures = (
+        "SELECT measure, direction, sum(number) AS total, sum(thousandths) / 1000 / total, "
+        f"{quantile_if_binned(0.5)} FROM ({histograms}) GROUP BY measure, direction ORDER BY 1, 2"
     )
     return Figures(
         quality=dict(store.query(select("name, sum(count)", tables.QUALITY, "GROUP BY name"))),
@@ -87,14 +93,27 @@ def gather(store: Store, loads: Iterable[Load]) -> Figures:
         ),
         cells=cells,
         subscribers=subscribers,
-        kpis={name: (numerator, denominator) for name, numerator, denominator in kpis},
-        unknown=dict(store.query(unknown)),
+        kpis=_kpis(store.query(sums), dict(store.query(unknown))),
         delays={(procedure, column): (count, *levels) for procedure, column, count, levels in delays},
         worst_cells=_worst_cells(store, ours),
         causes=store.query(causes),
         origins=store.query(origins),
         traffic=store.query(traffic),
+        measures=store.query(measures),
     )
+
+
+def _kpis(sums: list[tuple[Any, ...]], unknown_rows: dict[str, int]) -> dict[str, tuple[int, int, int]]:
+    """What was loaded in store format 1 has its unknown attempts only as rows of `procedures`."""
+    counted = {name: counts for name, *counts in sums}
+    kpis = {}
+    for kpi in SHOWN_KPIS:
+        numerator, denominator, unknown = counted.get(kpi.name, (0, 0, 0))
+        if kpi.name in counted or kpi.shows_failures:
+            unknown = max(unknown, unknown_rows.get(kpi.unknown.procedure, 0))
+        if denominator > 0 or unknown:
+            kpis[kpi.name] = (numerator, denominator, unknown)
+    return kpis
 
 
 def _worst_cells(store: Store, ours: str) -> list[tuple[Any, ...]]:
@@ -103,10 +122,11 @@ def _worst_cells(store: Store, ours: str) -> list[tuple[Any, ...]]:
     rows = store.query(
         "SELECT cell, kpi, "
         f"sum(if(kpi IN ({successes}), denominator - numerator, numerator)) AS failed, "
-        f"sum(denominator) AS attempts FROM {tables.KPIS_DAILY.name} "
+        f"sum(denominator) AS attempts, sum(unknown) AS unsure FROM {tables.KPIS_DAILY.name} "
         f"WHERE {ours} AND cell != '' AND kpi IN ({listed(kpi.name for kpi in ratios)}) "
         "GROUP BY cell, kpi HAVING failed > 0 AND attempts > 0 "
-        f"ORDER BY {failure_score('failed', 'attempts')} DESC, cell, kpi LIMIT 1 BY cell LIMIT {_ROWS}"
+        f"ORDER BY {failure_score('failed', '(attempts + unsure)')} DESC, cell, kpi "
+        f"LIMIT 1 BY cell LIMIT {_ROWS}"
     )
     if not rows:
         return []

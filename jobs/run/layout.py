@@ -14,12 +14,16 @@ _NARROWEST = 12
 def table(
     header: Sequence[str], rows: Sequence[Sequence[str]], align: str, wraps: int, width: int
 ) -> list[str]:
-    """`align` has < or > for each column. The column `wraps` takes more lines if the table is too wide."""
+    """`align` has < or > for each column. The column `wraps` takes more lines if the table is too wide.
+
+    It is never narrower than its longest word.
+    """
     lines = [[printable(text) for text in row] for row in (header, *rows)]
     widths = [max(cell_len(row[column]) for row in lines) for column in range(len(header))]
     excess = sum(widths) + len(_GAP) * (len(widths) - 1) - width
     if excess > 0:
-        widths[wraps] = min(widths[wraps], max(widths[wraps] - excess, _NARROWEST))
+        word = max(_longest_word(row[wraps]) for row in lines)
+        widths[wraps] = min(widths[wraps], max(widths[wraps] - excess, _NARROWEST, word))
 
     def line(row: Sequence[str]) -> str:
         cells = (
@@ -37,8 +41,31 @@ def table(
     return out
 
 
+def wrap(text: str, width: int, first: str = "", later: str = "") -> list[str]:
+    """Breaks at spaces alone, so that a cause, a cell or a KPI can be searched for and copied whole."""
+    return textwrap.wrap(
+        text,
+        max(width, 1),
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
 def _wrapped(text: str, width: int) -> list[str]:
     if cell_len(text) <= width:
         return [text]
-    has_wide_letters = cell_len(text) > len(text)
-    return textwrap.wrap(text, width // 2 if has_wide_letters else width, break_on_hyphens=False) or [""]
+    indent = text[: len(text) - len(text.lstrip())]
+    first, *words = text.split()
+    lines = [indent + first]
+    for word in words:
+        if cell_len(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(indent + word)
+    return lines
+
+
+def _longest_word(text: str) -> int:
+    return len(text) - len(text.lstrip()) + max(map(cell_len, text.split()), default=0)

@@ -1,19 +1,25 @@
 """What `cellwatch run` prints."""
 
-import textwrap
 from datetime import UTC, datetime
 
 from connectors.store import Store
 from connectors.store.ledger import Load
 from jobs.run.alerting import alert_table
 from jobs.run.figures import SHOWN_KPIS, Figures, gather
-from jobs.run.layout import table
+from jobs.run.layout import table, wrap
 from jobs.run.outcome import Outcome
 from pipeline.catalogue import DELAYS
+from pipeline.catalogue.entries import UNCERTAIN_PERCENT, is_uncertain
 from pipeline.mdt.privacy import NO_CONSENT, WRONG_PLMN
 
 _CAUSE_WIDTH = 44
 _SKIPPED_SHOWN = 4
+_UNCERTAIN = "?"
+_LEGEND = (
+    f"{_UNCERTAIN} marks an uncertain ratio: "
+    f"over {UNCERTAIN_PERCENT} % of its attempts have an unknown outcome"
+)
+_INTERFACES = {"s1u": "S1-U", "forwarding": "Forwarded", "other": "Other tunnels"}
 
 
 def summarise(store: Store, outcome: Outcome, width: int = 80) -> str:
@@ -23,12 +29,13 @@ def summarise(store: Store, outcome: Outcome, width: int = 80) -> str:
         return "\n".join(_nothing_decoded(outcome, width))
     figures = gather(store, loads)
     sections = [
-        [line for text in _overview(outcome, loads, figures) for line in textwrap.wrap(text, width)],
+        [line for text in _overview(outcome, loads, figures) for line in wrap(text, width)],
         alert_table(store, loads, width),
         _kpis(figures, width),
         _delays(figures, width),
         _samples(figures, width),
         _traffic(figures, width),
+        _measures(figures, width),
         _worst_cells(figures, width),
         _origins(figures, width),
         _causes(figures, width),
@@ -58,9 +65,9 @@ def _period(loads: list[Load]) -> str:
 
 def _overview(outcome: Outcome, loads: list[Load], figures: Figures) -> list[str]:
     messages, samples = figures.quality.get("messages", 0), sum(row[1] for row in figures.samples)
-    read = _counted(messages, "message")
-    if samples:
-        read = f"{f'{read} and ' if messages else ''}{_counted(samples, 'measurement')}"
+    packets = sum(row[3] for row in figures.traffic)
+    held = {"message": messages, "measurement": samples, "user plane packet": 0 if messages else packets}
+    read = " and ".join(_counted(number, noun) for noun, number in held.items() if number) or "0 messages"
     counts = {
         "cell": figures.cells,
         "subscriber": figures.subscribers,
@@ -68,7 +75,7 @@ def _overview(outcome: Outcome, loads: list[Load], figures: Figures) -> list[str
         "orphan": figures.quality.get("orphans", 0),
         "unknown outcome": figures.quality.get("unknown_outcomes", 0),
     }
-    if samples and not messages:
+    if (samples or packets) and not messages:
         counts = {noun: counts[noun] for noun in ("cell", "reject")}
     lines = [
         f"Read {_counted(outcome.files, 'input')}: {read}, {_period(loads)}",
@@ -102,30 +109,46 @@ def _duration(milliseconds: int) -> str:
     return f"{seconds:,.0f} s" if seconds < 3600 else f"{seconds / 3600:,.1f} h"
 
 
+def _marked(value: str, uncertain: bool) -> str:
+    return f"{_UNCERTAIN} {value}" if uncertain else value
+
+
 def _kpis(figures: Figures, width: int) -> list[str]:
     families: dict[str, list[tuple[str, ...]]] = {}
+    any_uncertain = False
     for kpi in SHOWN_KPIS:
-        numerator, denominator = figures.kpis.get(kpi.name, (0, 0))
-        unknown = figures.unknown.get(kpi.procedure, 0)
-        if denominator <= 0 and not (unknown and kpi.name == f"{kpi.procedure}_success"):
+        if kpi.name not in figures.kpis:
             continue
+        numerator, denominator, unknown = figures.kpis[kpi.name]
         failed = denominator - numerator if kpi.higher_is_better else numerator
         value, attempts = "-", f"{denominator:,}"
         if denominator > 0 and kpi.unit == "%":
-            value = _percent(numerator, denominator)
+            uncertain = is_uncertain(denominator, unknown)
+            any_uncertain |= uncertain
+            value = _marked(_percent(numerator, denominator), uncertain)
         elif denominator > 0:
             value = f"{kpi.scale * numerator / denominator:,.2f}{kpi.unit}"
             attempts = _duration(denominator) if kpi.unit == "/h" else attempts
-        row = (
-            f"  {kpi.name}",
-            value,
-            "-" if kpi.higher_is_better is None else f"{failed:,}",
-            attempts,
-            f"{unknown:,}",
-        )
+        failures = "-" if kpi.higher_is_better is None else f"{failed:,}"
+        row = (f"  {kpi.name}", value, failures, attempts, f"{unknown:,}")
         families.setdefault(kpi.family, []).append(row)
     rows = [row for name, kpis in families.items() for row in ((_heading(name), "", "", "", ""), *kpis)]
-    return table(("KPI", "Value", "Failed", "Attempts", "Unknown"), rows, "<>>>>", 0, width) if rows else []
+    if not rows:
+        return []
+    lines = table(("KPI", "Value", "Failed", "Attempts", "Unknown"), rows, "<>>>>", 0, width)
+    return lines + (_why_uncertain(figures, width) if any_uncertain else [])
+
+
+def _why_uncertain(figures: Figures, width: int) -> list[str]:
+    text = f"{_LEGEND} and are left out. "
+    if figures.quality.get("ciphered"):
+        text += (
+            "Their answer was ciphered or not captured. Most rejects are sent in plain and accepts are "
+            "ciphered, so a NAS ratio can look far worse than it is."
+        )
+    else:
+        text += "The input ended first, or does not show their answer."
+    return wrap(text, width, later="  ")
 
 
 def _heading(family: str) -> str:
@@ -133,18 +156,41 @@ def _heading(family: str) -> str:
 
 
 def _traffic(figures: Figures, width: int) -> list[str]:
+    """The rate is that of one tunnel, over the seconds in which it had traffic."""
     rows = [
-        (direction, "-" if qci is None else str(qci), f"{packets:,}", f"{size:,}")
-        for direction, qci, packets, size in figures.traffic
+        (
+            f"{_INTERFACES[interface]} {direction}".strip(),
+            "-" if qci is None else str(qci),
+            *(f"{number:,}" for number in (packets, size, payload)),
+            f"{size * 8 / 1000 / seconds:,.1f}" if seconds else "-",
+        )
+        for interface, direction, qci, packets, size, payload, seconds in figures.traffic
     ]
-    return table(("S1-U traffic", "QCI", "Packets", "IP bytes"), rows, "<>>>", 0, width) if rows else []
+    if not rows:
+        return []
+    header = ("User plane traffic", "QCI", "Packets", "IP bytes", "Payload bytes", "kbit/s a tunnel")
+    lines = table(header, rows, "<>>>>>", 0, width)
+    if not figures.quality.get("messages"):
+        lines += wrap(
+            "Cells, subscribers and QCIs come from signalling. Capture S1-MME together with S1-U.", width
+        )
+    return lines
+
+
+def _measures(figures: Figures, width: int) -> list[str]:
+    rows = [
+        (measure, direction or "-", f"{mean:,.2f}", "-" if median is None else f"{median:,.2f}", f"{count:,}")
+        for measure, direction, count, mean, median in figures.measures
+    ]
+    header = ("User plane measure", "Direction", "Mean", "Median", "Samples")
+    return table(header, rows, "<<>>>", 0, width) if rows else []
 
 
 def _origins(figures: Figures, width: int) -> list[str]:
     lines = ["Where setups failed"] if figures.origins else []
     for total, root_cause, evidence in figures.origins:
         text = f"{_counted(total, 'call')}, {root_cause}: {evidence}"
-        lines += textwrap.wrap(text, width, initial_indent="  ", subsequent_indent="    ")
+        lines += wrap(text, width, first="  ", later="    ")
     return lines
 
 
@@ -167,18 +213,24 @@ def _samples(figures: Figures, width: int) -> list[str]:
     )
     for name, reason in ((NO_CONSENT, "the user has not consented"), (WRONG_PLMN, "the PLMN does not match")):
         if withheld := figures.quality.get(name):
-            lines += textwrap.wrap(f"{_counted(withheld, 'report')} withheld: {reason}.", width)
+            lines += wrap(f"{_counted(withheld, 'report')} withheld: {reason}.", width)
     return lines
 
 
 def _worst_cells(figures: Figures, width: int) -> list[str]:
-    rows = [
-        (f"{cell} {name}".strip(), kpi, f"{failed:,}", f"{attempts:,}", _percent(failed, attempts))
-        for cell, name, kpi, failed, attempts in figures.worst_cells
-    ]
+    rows = []
+    for cell, name, kpi, failed, attempts, unknown in figures.worst_cells:
+        share = _marked(_percent(failed, attempts), is_uncertain(attempts, unknown))
+        rows.append((f"{cell} {name}".strip(), kpi, f"{failed:,}", f"{attempts:,}", share))
     if not rows:
         return ["Worst cells: none has a failure."] if figures.kpis else []
-    return table(("Worst cells", "Worst KPI", "Failed", "Attempts", "Failing"), rows, "<<>>>", 0, width)
+    lines = table(("Worst cells", "Worst KPI", "Failed", "Attempts", "Failing"), rows, "<<>>>", 0, width)
+    if any(row[-1].startswith(_UNCERTAIN) for row in rows):
+        lines += wrap(
+            f"{_LEGEND}.",
+            width,
+        )
+    return lines
 
 
 def _causes(figures: Figures, width: int) -> list[str]:

@@ -4,22 +4,28 @@ from collections import Counter
 from operator import attrgetter
 
 from pipeline.catalogue.entries import Kpi
-from pipeline.catalogue.kpis import ERAB_ACCESSIBILITY, KPIS
+from pipeline.catalogue.kpis import KPIS
 from pipeline.records import SUCCESS, UNKNOWN, Activity, Failed, Procedure
 
-#: The KPI that is watched for each procedure. `call_drop` comes later than its mirror image, and wins.
-#: End-to-end accessibility would only repeat the alert of the stage that fails.
+#: These would only repeat another KPI's alert: that of `call_drop`, and that of the stage that fails.
+_REPEATS = ("context_release_success", "erab_accessibility")
+
+#: The KPIs that alerts watch, by name.
 WATCHED: dict[str, Kpi] = {
-    kpi.denominator[0].procedure: kpi
-    for kpi in KPIS
-    if kpi.family != "book" and kpi.shows_failures and kpi is not ERAB_ACCESSIBILITY
+    kpi.name: kpi for kpi in KPIS if kpi.shows_failures and kpi.family != "book" and kpi.name not in _REPEATS
 }
+#: The procedure whose rows each of them counts.
+PROCEDURE_OF = {name: kpi.denominator[0].procedure for name, kpi in WATCHED.items()}
+_PROCEDURES = frozenset(PROCEDURE_OF.values())
 
 #: Keeps one record well within the size of a Kafka message.
 _MOST_ROWS = 1500
 
-_by_cell = attrgetter("source", "procedure", "cell")
-_by_group = attrgetter("source", "procedure", "imsi_group")
+#: The outcomes that are only counted. The others are listed one by one.
+_COUNTED = (SUCCESS, UNKNOWN)
+
+_by_cell = attrgetter("source", "procedure", "outcome", "cell")
+_by_group = attrgetter("source", "procedure", "outcome", "imsi_group")
 
 
 class Outcomes:
@@ -49,18 +55,18 @@ def _condense(pool: str, decided: list[Procedure], attributed: list[Procedure]) 
     def of(source: str) -> Activity:
         return by_source.get(source) or by_source.setdefault(source, Activity(pool, source))
 
-    for (source, procedure, cell), count in Counter(map(_by_cell, _successes(decided))).items():
-        of(source).cells.setdefault(procedure, {})[cell] = count
-    for (source, procedure, group), count in Counter(map(_by_group, _successes(attributed))).items():
-        of(source).groups.setdefault(procedure, {})[group] = count
+    for (source, procedure, outcome, cell), count in Counter(map(_by_cell, decided)).items():
+        if outcome in _COUNTED and procedure in _PROCEDURES:
+            cells = of(source).cells if outcome == SUCCESS else of(source).unknown_cells
+            cells.setdefault(procedure, {})[cell] = count
+    for (source, procedure, outcome, group), count in Counter(map(_by_group, attributed)).items():
+        if outcome in _COUNTED and procedure in _PROCEDURES:
+            groups = of(source).groups if outcome == SUCCESS else of(source).unknown_groups
+            groups.setdefault(procedure, {})[group] = count
     for row in attributed:
-        if row.outcome != SUCCESS and row.outcome != UNKNOWN and row.procedure in WATCHED:
+        if row.outcome not in _COUNTED and row.procedure in _PROCEDURES:
             of(row.source).failures.append(_failed(row))
     return list(by_source.values())
-
-
-def _successes(rows: list[Procedure]) -> list[Procedure]:
-    return [row for row in rows if row.outcome == SUCCESS and row.procedure in WATCHED]
 
 
 def _failed(row: Procedure) -> Failed:
@@ -68,9 +74,10 @@ def _failed(row: Procedure) -> Failed:
     return Failed(row.started_at, row.procedure, row.cell, row.imsi_group, row.subscriber, row.cause, peer)
 
 
-def is_outgoing(procedure: str) -> bool:
-    return "_ho_out_" in procedure
+def is_outgoing(name: str) -> bool:
+    """Of a procedure or a KPI."""
+    return "_ho_out_" in name
 
 
-def is_incoming(procedure: str) -> bool:
-    return "_ho_in_" in procedure
+def is_incoming(name: str) -> bool:
+    return "_ho_in_" in name

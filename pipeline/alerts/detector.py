@@ -11,12 +11,13 @@ from pipeline.alerts.board import Board
 from pipeline.alerts.episodes import Report
 from pipeline.alerts.rules import LONGEST, MINUTE, SECOND, Rules
 from pipeline.alerts.tally import Tally
+from pipeline.alerts.upgrades import keyed_by_kpi
 from pipeline.alerts.watch import Watch
 from pipeline.alerts.wording import CellName
 from pipeline.errors import CellwatchError
 from pipeline.records import Activity, Alert, Tick
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 
 #: A pause in which a source would have had this many outcomes puts its minute in doubt, or is a silence.
 #: A connection makes about six.
@@ -43,6 +44,8 @@ class Source(Struct):
     doubtful: int = 0
     ended: bool = False
     silence: Report | None = None
+    #: A handset logs only while it is used, so a pause in its log is no silence.
+    handset_log: bool = False
 
 
 class _Version(Struct):
@@ -70,7 +73,7 @@ class Detector:
             version = msgspec.msgpack.decode(saved, type=_Version).version
             if version > STATE_VERSION:
                 raise CellwatchError(f"the alert state has version {version}: it needs a newer cellwatch")
-            self._state = msgspec.msgpack.decode(saved, type=_State)
+            self._state = msgspec.msgpack.decode(keyed_by_kpi(saved) if version == 1 else saved, type=_State)
 
     def step(self, activity: Iterable[Activity]) -> list[Alert]:
         alerts = []
@@ -140,6 +143,7 @@ class Detector:
         now = tick.minute * SECOND
         peers = self._state.sources.setdefault(pool, {})
         source = peers.get(name) or peers.setdefault(name, Source(pool, name, now, now, now))
+        source.handset_log = tick.handset_log
         reports = []
         for peer, heard in tick.heard.items():
             if peer in peers:
@@ -157,7 +161,10 @@ class Detector:
         watch = self._state.watches[source.watch]
         if now > watch.time or now < watch.time - MINUTE:
             members = [peers[name] for name in sorted(peers) if peers[name].watch == watch.number]
-            reports += watch.close_minute(self._take_tallies(members, watch.time + MINUTE), self._rules)
+            handsets = {member.name for member in members if member.handset_log}
+            reports += watch.close_minute(
+                self._take_tallies(members, watch.time + MINUTE), handsets, self._rules
+            )
             watch.move_to(now)
             for member in members:
                 if now - member.heard <= LONGEST:
@@ -214,6 +221,7 @@ class Detector:
             return [source.silence]
         if (
             source.ended
+            or source.handset_log
             or not self._rules.silent_probes
             or source.minutes < _MINUTES_TO_KNOW
             or source.rate < 1

@@ -5,7 +5,7 @@ from math import log
 
 from msgspec import Struct
 
-from pipeline.alerts.activity import WATCHED, is_incoming
+from pipeline.alerts.activity import PROCEDURE_OF, WATCHED, is_incoming
 from pipeline.alerts.rules import MINUTE, Scope, Severity, Threshold
 from pipeline.alerts.series import Finding, spike_level
 from pipeline.alerts.tally import distinct, leading
@@ -36,7 +36,7 @@ class Report(Struct, kw_only=True):
     #: The latest time at which the trouble showed.
     seen_at: int
     resolved_at: int | None = None
-    procedure: str = ""
+    kpi: str = ""
     attempts: int = 0
     failures: int = 0
     #: Failure ratios.
@@ -45,7 +45,7 @@ class Report(Struct, kw_only=True):
     cause: str = ""
     #: The cell that most of the failed handovers were with.
     peer: str = ""
-    #: The other procedures in which it shows.
+    #: The other KPIs in which it shows.
     also: tuple[str, ...] = ()
     subscribers: int = 0
     cells: int = 0
@@ -53,12 +53,14 @@ class Report(Struct, kw_only=True):
     rate: float = 0
     #: It was closed for its age, not because it recovered.
     expired: bool = False
+    #: Many of `attempts` have an unknown outcome, and are taken for successes.
+    uncertain: bool = False
 
 
 class Symptom(Struct):
     """One KPI of an episode. Its counts cover the minutes in which it was bad."""
 
-    procedure: str
+    kpi: str
     normal: float = 0
     shown: float | None = None
     rule: Threshold | None = None
@@ -75,6 +77,11 @@ class Symptom(Struct):
     undecided: list[Failed] = []
     undecided_counts: tuple[int, int] = (0, 0)
     over: bool = False
+    uncertain: bool = False
+
+    @property
+    def procedure(self) -> str:
+        return PROCEDURE_OF[self.kpi]
 
     def judge(self, successes: int, failures: int, own: list[Failed], calm_needed: int) -> list[Failed]:
         """Takes a minute. Returns the failures that have now proved to be part of the fault."""
@@ -121,14 +128,15 @@ class Episode(Struct):
     cells: set[str] = set()
     expired: bool = False
 
-    def add_spike(self, procedure: str, finding: Finding, now: int) -> None:
+    def add_spike(self, kpi: str, finding: Finding, now: int, uncertain: bool) -> None:
         failures = finding.failures
-        symptom = self.symptoms.get(procedure)
+        symptom = self.symptoms.get(kpi)
         if symptom is None or symptom.over:
-            symptom = Symptom(procedure, finding.run.normal, finding.run.shown, strength=finding.evidence)
+            symptom = Symptom(kpi, finding.run.normal, finding.run.shown, strength=finding.evidence)
             symptom.failures = len(failures)
             symptom.attempts = len(failures) + sum(minute.successes for minute in finding.minutes)
-            self.symptoms[procedure] = symptom
+            self.symptoms[kpi] = symptom
+        symptom.uncertain |= uncertain
         causes = Counter(failure.cause for failure in failures)
         most = max(causes.values())
         symptom.claims += [cause for cause, count in causes.items() if count >= most / 4]
@@ -186,13 +194,14 @@ class Episode(Struct):
         telling = [each for each in symptoms.values() if each is lead or each.rule or each.failures >= _MANY]
         if report.kind != "network" and all(each.severity() == "warning" for each in telling):
             report.severity = "warning"
-        report.procedure, report.attempts, report.failures = lead.procedure, lead.attempts, lead.failures
+        report.uncertain = lead.uncertain
+        report.kpi, report.attempts, report.failures = lead.kpi, lead.attempts, lead.failures
         report.normal, report.cause = lead.shown, leading(lead.causes)
         report.limit = failure_limit(lead.rule) if lead.rule else None
         if (peer := leading(lead.peers)) and lead.peers[peer] >= 0.7 * sum(lead.causes.values()):
             report.peer = peer
-        procedures = {symptom.procedure for symptom in symptoms.values()} - {lead.procedure}
-        report.also = tuple(name for name in WATCHED if name in procedures)
+        others = {symptom.kpi for symptom in symptoms.values()} - {lead.kpi}
+        report.also = tuple(name for name in WATCHED if name in others)
 
 
 def failure_limit(rule: Threshold) -> float:

@@ -1,4 +1,4 @@
-"""The baselines of one procedure at the places of one scope, and the test for a spike.
+"""The baselines of one KPI at the places of one scope, and the test for a spike.
 
 Evidence counts subscribers, not failures, so one handset that keeps retrying is one failure.
 """

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from pipeline.alerts.activity import WATCHED
 from pipeline.alerts.episodes import Report
 from pipeline.alerts.rules import SECOND, Silence
 from pipeline.alerts.wording import CellName
@@ -35,5 +34,4 @@ def _covers_place(silence: Silence, report: Report, names: Mapping[str, CellName
 def _covers_kpis(silence: Silence, report: Report) -> bool:
     if not silence.kpis:
         return True
-    procedures = (report.procedure, *report.also)
-    return bool(report.procedure) and all(WATCHED[name].name in silence.kpis for name in procedures)
+    return bool(report.kpi) and all(name in silence.kpis for name in (report.kpi, *report.also))

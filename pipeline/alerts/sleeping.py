@@ -1,6 +1,5 @@
 """Cells in which nobody connects any more."""
 
-from collections.abc import Container
 from math import log2
 
 from msgspec import Struct, field
@@ -47,8 +46,8 @@ class Cells(Struct):
     rate: float = 0
     minutes_this_hour: int = 0
 
-    def observe(self, arrivals: dict[str, dict[str, int]], watched: Container[str], now: int) -> set[str]:
-        """Takes a minute's connections by source and cell. Returns the cells that are oddly quiet."""
+    def observe(self, arrivals: dict[str, dict[str, int]], now: int) -> set[str]:
+        """Takes a minute's connections by working source and cell. Returns the oddly quiet cells."""
         counts: dict[str, int] = {}
         for source, cells in arrivals.items():
             for cell, count in cells.items():
@@ -64,7 +63,7 @@ class Cells(Struct):
         for cell, traffic in self.traffic.items():
             if count := counts.get(cell, 0):
                 self._heard(traffic, count, now)
-            elif traffic.source not in watched:
+            elif traffic.source not in arrivals:
                 traffic.quiet, traffic.missing = 0, 0
             else:
                 traffic.quiet += 1

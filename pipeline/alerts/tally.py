@@ -18,19 +18,45 @@ class Tally(Struct):
     cells: dict[str, dict[str, int]] = {}
     groups: dict[str, dict[str, int]] = {}
     failures: list[Failed] = []
+    unknown_cells: dict[str, dict[str, int]] = {}
+    unknown_groups: dict[str, dict[str, int]] = {}
 
     def add(self, other: "Activity | Tally") -> None:
-        for ours, theirs in ((self.cells, other.cells), (self.groups, other.groups)):
+        for ours, theirs in (
+            (self.cells, other.cells),
+            (self.groups, other.groups),
+            (self.unknown_cells, other.unknown_cells),
+            (self.unknown_groups, other.unknown_groups),
+        ):
             for procedure, counts in theirs.items():
                 add_counts(ours.setdefault(procedure, {}), counts)
         self.failures += other.failures
 
     def successes(self, scope: Scope, procedure: str) -> dict[str, int]:
-        counts = (self.groups if scope == "group" else self.cells).get(procedure, {})
-        return {EVERYWHERE: sum(counts.values())} if scope == "network" else counts
+        return _in_scope(scope, procedure, self.cells, self.groups)
+
+    def unknown(self, scope: Scope, procedure: str) -> dict[str, int]:
+        return _in_scope(scope, procedure, self.unknown_cells, self.unknown_groups)
+
+    def not_failed(self, scope: Scope, procedure: str) -> dict[str, int]:
+        """Successes and unknown outcomes. Ciphering hides accepts but not most rejects, so a ratio without
+        the unknown attempts would rise and fall with what can be read.
+        """
+        counts = self.successes(scope, procedure)
+        if procedure in self.unknown_cells or procedure in self.unknown_groups:
+            counts = dict(counts)
+            add_counts(counts, self.unknown(scope, procedure))
+        return counts
 
     def size(self) -> int:
         return len(self.failures) + sum(sum(counts.values()) for counts in self.cells.values())
+
+
+def _in_scope(
+    scope: Scope, procedure: str, cells: dict[str, dict[str, int]], groups: dict[str, dict[str, int]]
+) -> dict[str, int]:
+    counts = (groups if scope == "group" else cells).get(procedure, {})
+    return {EVERYWHERE: sum(counts.values())} if scope == "network" else counts
 
 
 def add_counts(total: dict[str, int], counts: dict[str, int]) -> None:

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from pipeline.alerts.activity import WATCHED
+from pipeline.alerts.activity import PROCEDURE_OF
 from pipeline.alerts.episodes import failure_limit
 from pipeline.alerts.rules import Threshold
 from pipeline.alerts.tally import Tally, by_place
+from pipeline.catalogue.entries import is_uncertain
 from pipeline.records import Failed
-
-PROCEDURE_OF = {kpi.name: procedure for procedure, kpi in WATCHED.items()}
 
 
 class Breach(Struct):
@@ -18,6 +17,8 @@ class Breach(Struct):
     place: str
     attempts: int
     failures: list[Failed]
+    #: `attempts` includes those with an unknown outcome.
+    uncertain: bool
 
 
 class Windows(Struct):
@@ -39,16 +40,21 @@ class Windows(Struct):
         procedure = PROCEDURE_OF[rule.kpi]
         window = self.minutes[procedure][-rule.minutes :]
         successes = [tally.successes(rule.per, procedure) for tally in window]
+        unknowns = [tally.unknown(rule.per, procedure) for tally in window]
         failing = by_place((failure for tally in window for failure in tally.failures), rule.per)
         for place in sorted(failing.keys() & set(rule.only) if rule.only else failing):
             failures = failing[place]
             attempts = len(failures) + sum(counts.get(place, 0) for counts in successes)
+            unknown = sum(counts.get(place, 0) for counts in unknowns)
+            # An uncertain ratio must be past the limit even if every unknown attempt succeeded.
+            if uncertain := is_uncertain(attempts, unknown):
+                attempts += unknown
             # Rounded, so that a KPI exactly at its limit is not past it.
             if (
                 attempts >= rule.min_attempts
                 and round(len(failures) / attempts - failure_limit(rule), 12) > 0
             ):
-                yield Breach(rule, place, attempts, failures)
+                yield Breach(rule, place, attempts, failures, uncertain)
 
 
 def _part(tally: Tally, procedure: str) -> Tally:
@@ -56,4 +62,6 @@ def _part(tally: Tally, procedure: str) -> Tally:
         {procedure: tally.cells.get(procedure, {})},
         {procedure: tally.groups.get(procedure, {})},
         [failure for failure in tally.failures if failure.procedure == procedure],
+        {procedure: tally.unknown_cells.get(procedure, {})},
+        {procedure: tally.unknown_groups.get(procedure, {})},
     )

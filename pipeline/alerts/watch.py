@@ -7,13 +7,14 @@ from functools import partial
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from pipeline.alerts.activity import WATCHED, is_incoming, is_outgoing
+from pipeline.alerts.activity import PROCEDURE_OF, WATCHED, is_incoming, is_outgoing
 from pipeline.alerts.episodes import Claims, Episode, Report, Symptom, failure_limit, onset
 from pipeline.alerts.rules import HOUR, LONGEST, MINUTE, Rules, Scope
 from pipeline.alerts.series import Finding, Series, divergence, usual_ratio
 from pipeline.alerts.sleeping import ARRIVALS, Cells
 from pipeline.alerts.tally import EVERYWHERE, SCOPES, Tally, add_counts, by_place, leading, place_of
-from pipeline.alerts.thresholds import PROCEDURE_OF, Breach, Windows
+from pipeline.alerts.thresholds import Breach, Windows
+from pipeline.catalogue.entries import is_uncertain
 from pipeline.records import Failed
 
 #: What each further place costs an explanation, and the least evidence that counts towards one.
@@ -24,7 +25,7 @@ SAME_FAULT = 10 * MINUTE
 _LONGEST_PEAK = 6 * HOUR
 
 #: A cell that refuses handovers is found before the neighbours that it refuses.
-_ORDER = sorted(WATCHED, key=lambda procedure: (is_outgoing(procedure), is_incoming(procedure)))
+_ORDER = sorted(WATCHED, key=lambda kpi: (is_outgoing(kpi), is_incoming(kpi)))
 
 
 class Watch(Struct):
@@ -32,6 +33,7 @@ class Watch(Struct):
     pool: str
     #: The start of the minute that is being gathered.
     time: int
+    #: By scope and KPI.
     series: dict[Scope, dict[str, Series]] = field(default_factory=lambda: {scope: {} for scope in SCOPES})
     cells: Cells = field(default_factory=Cells)
     windows: Windows = field(default_factory=Windows)
@@ -39,16 +41,16 @@ class Watch(Struct):
     episodes: list[Episode] = []
     episodes_begun: int = 0
 
-    def close_minute(self, tallies: dict[str, Tally], rules: Rules) -> list[Report]:
-        """`tallies` has the sources that were in working order."""
-        return _Judge(self, tallies, rules).reports() if tallies else []
+    def close_minute(self, tallies: dict[str, Tally], handsets: Container[str], rules: Rules) -> list[Report]:
+        """`tallies` has the sources that were in working order. Those in `handsets` are a handset's log."""
+        return _Judge(self, tallies, handsets, rules).reports() if tallies else []
 
     def move_to(self, time: int) -> None:
         if time // HOUR != self.time // HOUR:
             hour_start = self.time - self.time % HOUR
             self.cells.end_hour(hour_start)
-            for by_procedure in self.series.values():
-                for series in by_procedure.values():
+            for by_kpi in self.series.values():
+                for series in by_kpi.values():
                     series.end_hour(hour_start)
             self.episodes = [
                 each
@@ -68,7 +70,9 @@ class Watch(Struct):
 class _Judge:
     """The work of one minute."""
 
-    def __init__(self, watch: Watch, tallies: dict[str, Tally], rules: Rules) -> None:
+    def __init__(
+        self, watch: Watch, tallies: dict[str, Tally], handsets: Container[str], rules: Rules
+    ) -> None:
         self.watch = watch
         self.rules = rules
         self.now = watch.time + MINUTE
@@ -77,13 +81,15 @@ class _Judge:
         for episode in self.open:
             self.at.setdefault((episode.scope, episode.place), []).append(episode)
         self.claims = Claims(watch.episodes)
-        arrivals: dict[str, dict[str, int]] = {source: {} for source in tallies}
-        for source, tally in tallies.items():
+        # A cell that one handset has left is not asleep.
+        arrivals: dict[str, dict[str, int]] = {source: {} for source in tallies if source not in handsets}
+        for source in arrivals:
+            tally = tallies[source]
             for procedure in ARRIVALS:
                 add_counts(arrivals[source], tally.cells.get(procedure, {}))
             refused = [each.cell for each in tally.failures if each.procedure in ARRIVALS[:2]]
             add_counts(arrivals[source], Counter(refused))
-        self.drowsy = watch.cells.observe(arrivals, tallies, self.now)
+        self.drowsy = watch.cells.observe(arrivals, self.now)
         self.tally, *others = tallies.values()
         for tally in others:
             self.tally.add(tally)
@@ -96,13 +102,15 @@ class _Judge:
         self._follow_episodes()
         if self.rules.sleeping_cells:
             self._find_sleeping()
-        for procedure in _ORDER:
+        for kpi in _ORDER:
+            procedure = PROCEDURE_OF[kpi]
             if (
                 procedure in self.failures
                 or procedure in self.tally.cells
-                or procedure in self.watch.series["cell"]
+                or procedure in self.tally.unknown_cells
+                or kpi in self.watch.series["cell"]
             ):
-                self._find_spikes(procedure)
+                self._find_spikes(kpi)
         self._check_thresholds()
         for episode in self.open:
             self._resolve_if_over(episode)
@@ -145,7 +153,7 @@ class _Judge:
                 elif not symptom.over:
                     name = symptom.procedure
                     here = [each for each in own if each.procedure == name and place_of(each, scope) == place]
-                    good = self.tally.successes(scope, name).get(place, 0)
+                    good = self.tally.not_failed(scope, name).get(place, 0)
                     proved = symptom.judge(good, failed[name, scope, place], here, self.rules.resolve_minutes)
                     if proved:
                         episode.count(symptom, proved, self.now)
@@ -167,21 +175,21 @@ class _Judge:
         if asleep:
             self.claims = Claims(self.watch.episodes)
 
-    def _series(self, scope: Scope, procedure: str) -> Series:
-        by_procedure = self.watch.series[scope]
-        return by_procedure.get(procedure) or by_procedure.setdefault(procedure, Series())
+    def _series(self, scope: Scope, kpi: str) -> Series:
+        by_kpi = self.watch.series[scope]
+        return by_kpi.get(kpi) or by_kpi.setdefault(kpi, Series())
 
-    def _find_spikes(self, procedure: str) -> None:
-        failures = self.failures.get(procedure, [])
+    def _find_spikes(self, kpi: str) -> None:
+        failures = self.failures.get(PROCEDURE_OF[kpi], [])
         ill = {
             (episode.scope, episode.place)
             for episode in self.open
-            if (symptom := episode.symptoms.get(procedure)) and not symptom.over
+            if (symptom := episode.symptoms.get(kpi)) and not symptom.over
         }
-        network = self._series("network", procedure).baseline(EVERYWHERE)
+        network = self._series("network", kpi).baseline(EVERYWHERE)
         for scope in SCOPES:
-            series = self._series(scope, procedure)
-            successes = self.tally.successes(scope, procedure)
+            series = self._series(scope, kpi)
+            successes = self.tally.not_failed(scope, PROCEDURE_OF[kpi])
             frozen = {place for kind, place in ill if kind == scope}
             failing = {}
             if failures or series.runs:
@@ -194,19 +202,17 @@ class _Judge:
                 series.follow(successes, failing, network, self.now)
             if ("network", EVERYWHERE) not in ill:
                 series.learn(successes, failing, frozen)
-        if failures and self.rules.spikes and WATCHED[procedure].name not in self.rules.ignore_kpis:
-            self._explain(procedure, usual_ratio(network))
+        if failures and self.rules.spikes and kpi not in self.rules.ignore_kpis:
+            self._explain(kpi, usual_ratio(network))
 
-    def _explain(self, procedure: str, usual: float) -> None:
+    def _explain(self, kpi: str, usual: float) -> None:
         """Failures show in their cell, their group and the network. The scope that fits best gets them."""
         scopes = list(SCOPES)
         taken: set[Failed] = set()
         while scopes:
             found = {
                 scope: list(
-                    self._series(scope, procedure).findings(
-                        partial(self._explained, scope, taken), _PARSIMONY
-                    )
+                    self._series(scope, kpi).findings(partial(self._explained, scope, kpi, taken), _PARSIMONY)
                 )
                 for scope in scopes
             }
@@ -217,19 +223,22 @@ class _Judge:
             for finding in found[best]:
                 failures = finding.failures
                 taken.update(failures)
-                if self._is_sure(finding) and not self._is_one_relation(best, procedure, finding):
+                if self._is_sure(finding) and not self._is_one_relation(best, kpi, finding):
                     cause = leading(Counter(failure.cause for failure in failures))
                     episode = self._episode(best, finding.place, onset(finding.minutes[0].failures), cause)
-                    episode.add_spike(procedure, finding, self.now)
-                    self._series(best, procedure).unlearn(finding.place)
+                    episode.add_spike(kpi, finding, self.now, self._is_uncertain(best, kpi, finding))
+                    self._series(best, kpi).unlearn(finding.place)
             self.claims = Claims(self.watch.episodes)
 
-    def _explained(self, scope: Scope, taken: Container[Failed], failure: Failed) -> bool:
+    def _is_uncertain(self, scope: Scope, kpi: str, finding: Finding) -> bool:
+        unknown = self.tally.unknown(scope, PROCEDURE_OF[kpi]).get(finding.place, 0)
+        latest = finding.minutes[-1]
+        return is_uncertain(latest.successes + len(latest.failures) - unknown, unknown)
+
+    def _explained(self, scope: Scope, kpi: str, taken: Container[Failed], failure: Failed) -> bool:
         if failure in taken or self.claims.hides(failure, scope):
             return True
-        if scope != "cell" and self._series("cell", failure.procedure).is_at_usual_peak(
-            failure.cell, self.now
-        ):
+        if scope != "cell" and self._series("cell", kpi).is_at_usual_peak(failure.cell, self.now):
             return True
         # Pages and handovers to a cell that seems to be falling asleep wait for that to be decided.
         if failure.peer in self.drowsy and not is_incoming(failure.procedure):
@@ -242,9 +251,9 @@ class _Judge:
         needed = self.rules.evidence * (1 if finding.lasting else 4)
         return finding.evidence >= needed and finding.subscribers >= self.rules.min_subscribers
 
-    def _is_one_relation(self, scope: Scope, procedure: str, finding: Finding) -> bool:
+    def _is_one_relation(self, scope: Scope, kpi: str, finding: Finding) -> bool:
         """Handovers that fail from one neighbour only are reported there, unless that takes too long."""
-        if scope != "cell" or not is_incoming(procedure) or finding.evidence >= 4 * self.rules.evidence:
+        if scope != "cell" or not is_incoming(kpi) or finding.evidence >= 4 * self.rules.evidence:
             return False
         peers = Counter(failure.peer for failure in finding.failures)
         return (peer := leading(peers)) != "" and peers[peer] >= 0.7 * peers.total()
@@ -266,14 +275,14 @@ class _Judge:
         name = f"{rule.kpi} {failure_limit(rule)} {rule.minutes}"
         known = (each for each in self.at.get((rule.per, breach.place), ()) if name in each.symptoms)
         episode = next(known, None) or self._episode(rule.per, breach.place, onset(failures), cause)
-        procedure = PROCEDURE_OF[rule.kpi]
         if name in episode.symptoms:
             shown = episode.symptoms[name].shown
         else:
-            good, _, failed = self._series(rule.per, procedure).counts(breach.place)
+            good, _, failed = self._series(rule.per, rule.kpi).counts(breach.place)
             good, failed = good - (breach.attempts - len(failures)), failed - len(failures)
             shown = max(failed, 0) / (good + max(failed, 0)) if good >= rule.min_attempts else None
-        symptom = Symptom(procedure, shown=shown, rule=rule, attempts=breach.attempts, failures=len(failures))
+        symptom = Symptom(rule.kpi, shown=shown, rule=rule, attempts=breach.attempts, failures=len(failures))
+        symptom.uncertain = breach.uncertain
         episode.symptoms[name] = symptom
         episode.count(symptom, failures, self.now)
 
@@ -288,7 +297,7 @@ class _Judge:
         if episode.expired and episode.is_asleep:
             self.watch.cells.traffic.pop(episode.place, None)
         for symptom in spikes:
-            series, failures = self._series(episode.scope, symptom.procedure), symptom.failures
+            series, failures = self._series(episode.scope, symptom.kpi), symptom.failures
             if episode.expired:
                 series.reset(episode.place, (symptom.attempts - failures, failures, failures))
             elif episode.seen_at - episode.started_at <= _LONGEST_PEAK:

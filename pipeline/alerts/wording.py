@@ -48,7 +48,7 @@ def describe(alert_id: str, reports: list[Report], is_wide: bool, names: Mapping
             f"{where[0].upper()}{where[1:]} {has} no connections, against about {rate:,.1f} a minute before"
         )
     else:
-        _add_figures(alert, [each for each in reports if each.procedure == first.procedure])
+        _add_figures(alert, [each for each in reports if each.kpi == first.kpi])
         text = _kpi_sentence(alert, first, where, names)
     if alert.subscribers:
         capped = any(report.subscribers >= MOST_SUBSCRIBERS for report in reports)
@@ -63,40 +63,39 @@ def describe(alert_id: str, reports: list[Report], is_wide: bool, names: Mapping
 def _add_figures(alert: Alert, reports: list[Report]) -> None:
     first = reports[0]
     reports = [report for report in reports if report.scope == first.scope]
-    alert.kpi = WATCHED[first.procedure].name
+    alert.kpi = first.kpi
     alert.attempts = sum(report.attempts for report in reports)
     alert.failures = sum(report.failures for report in reports)
-    alert.value = _in_unit(first.procedure, alert.failures / alert.attempts)
+    alert.value = _in_unit(first.kpi, alert.failures / alert.attempts)
     if known := [(report.normal, report.attempts) for report in reports if report.normal is not None]:
         normal = sum(ratio * attempts for ratio, attempts in known) / sum(attempts for _, attempts in known)
-        alert.normal = _in_unit(first.procedure, normal)
+        alert.normal = _in_unit(first.kpi, normal)
     alert.cause, alert.cause_text = first.cause, cause_text(first.cause)
 
 
 def _kpi_sentence(alert: Alert, first: Report, where: str, names: Mapping[str, CellName]) -> str:
-    kpi = WATCHED[first.procedure]
+    kpi = WATCHED[first.kpi]
     subject, _, direction = kpi.title.partition(", ")
     title = f"{direction.capitalize()} {subject}".strip() + (" success" if kpi.higher_is_better else "")
     text = f"{title} {'for' if first.scope == 'group' else 'in'} {where} is {alert.value:.1f} %"
     if first.limit is not None:
         side = "below" if kpi.higher_is_better else "above"
-        text += f", {side} the limit of {_in_unit(first.procedure, first.limit):g} %"
+        text += f", {side} the limit of {_in_unit(first.kpi, first.limit):g} %"
     else:
         text += f" against a normal {alert.normal:.1f} %"
-    text += f" ({alert.failures:,} of {alert.attempts:,} {'failed' if kpi.higher_is_better else 'dropped'})"
+    text += f" ({alert.failures:,} of {alert.attempts:,} {'failed' if kpi.higher_is_better else 'dropped'}"
+    text += ", with unknown outcomes counted as successes)" if first.uncertain else ")"
     if first.peer:
-        text += (
-            f", {'from' if is_incoming(first.procedure) else 'towards'} {_where('cell', [first.peer], names)}"
-        )
+        text += f", {'from' if is_incoming(first.kpi) else 'towards'} {_where('cell', [first.peer], names)}"
     if alert.cause:
         text += f"; leading cause: {alert.cause_text or alert.cause}"
     if first.also:
-        text += f"; also in {_listed([WATCHED[procedure].name for procedure in first.also])}"
+        text += f"; also in {_listed(list(first.also))}"
     return text
 
 
-def _in_unit(procedure: str, failure_ratio: float) -> float:
-    return round(100 * (1 - failure_ratio if WATCHED[procedure].higher_is_better else failure_ratio), 4)
+def _in_unit(kpi: str, failure_ratio: float) -> float:
+    return round(100 * (1 - failure_ratio if WATCHED[kpi].higher_is_better else failure_ratio), 4)
 
 
 def _where(scope: str, places: list[str], names: Mapping[str, CellName]) -> str:

@@ -7,6 +7,7 @@ import { histogramView } from "./histogram.js";
 import { mapView } from "./map.js";
 import { seriesView, stackedView } from "./plots.js";
 import { linked, nameAndCode, shownColumns, tableView } from "./table.js";
+import { WHY_UNCERTAIN, uncertainMark, unknownShare, unknownText } from "./uncertainty.js";
 
 function statView({ columns }, page) {
   const element = h("div", { class: "stat" });
@@ -15,8 +16,9 @@ function statView({ columns }, page) {
   function draw([row]) {
     const value = row[main.index];
     const sign = main.unit === "time" ? zoneName(value) : unitSign(main.unit);
+    const share = unknownShare(main, columns, row);
     const content =
-      value == null ? "No data" : [figure(value, main.unit), sign && h("small", {}, `\u00a0${sign}`)];
+      value == null ? "No ratio" : [figure(value, main.unit), sign && h("small", {}, `\u00a0${sign}`)];
     const tone = Object.hasOwn(main.tones, value) && main.tones[value];
     const beside = ({ index, title, unit }) =>
       h(
@@ -34,6 +36,13 @@ function statView({ columns }, page) {
         linked(content, main, columns, row, page),
       ),
       h("p", { class: "beside" }, others.map(beside)),
+      share != null &&
+        h(
+          "p",
+          { class: "uncertain", title: `Uncertain: ${WHY_UNCERTAIN}` },
+          uncertainMark(share),
+          `Uncertain: ${unknownText(share)}`,
+        ),
     );
   }
 
@@ -77,7 +86,9 @@ function hasData({ kind, columns }, rows) {
   const measures = shownColumns(columns).filter(({ unit }) => isNumeric(unit));
   if (kind === "stacked") return rows.some((row) => measures.some(({ index }) => row[index] > 0));
   if (kind === "series") return rows.some((row) => measures.some(({ index }) => row[index] != null));
-  return kind === "stat" ? rows[0]?.[shownColumns(columns)[0].index] != null : rows.length > 0;
+  if (kind !== "stat" || !rows.length) return rows.length > 0;
+  const [main] = shownColumns(columns);
+  return rows[0][main.index] != null || unknownShare(main, columns, rows[0]) != null;
 }
 
 function helpTip(text) {

@@ -4,9 +4,11 @@ import { barPath, swatch, timeChart } from "./chart.js";
 import { h, svg } from "./dom.js";
 import { withUnit } from "./format.js";
 import { linked, nameAndCode, shownColumns } from "./table.js";
+import { WHY_UNCERTAIN, uncertainMark, unknownShare, unknownText } from "./uncertainty.js";
 
 const COLOURS = 8;
 const FEW_POINTS = 20;
+const UNCERTAIN_STEPS = "Shaded: uncertain, over 5\u00a0% of outcomes unknown";
 
 /** A gap stays a gap, so a point with no neighbour gets a dot. */
 function lineMarks(values, { role, colour }, { x, y, times, step }) {
@@ -35,15 +37,31 @@ export function seriesView(panel, page) {
 
   return timeChart(panel, page, (rows) => {
     const all = ({ index }) => rows.map((row) => row[index]);
+    const share = (column, row) => unknownShare(column, panel.columns, row);
+    const isUncertain = (row) => lines.some((column) => share(column, row) != null);
+    const shade = (frame) => {
+      const bars = rows.flatMap((row, at) => (isUncertain(row) ? [[at, 0, frame.bottom]] : []));
+      return svg("path", { class: "uncertain-steps", d: barPath(bars, frame) });
+    };
+    const why = [uncertainMark(), h("span", { title: `Shaded: ${WHY_UNCERTAIN}` }, UNCERTAIN_STEPS)];
+    const reading = (column, row) => [
+      [mark(column), column.title, withUnit(row[column.index], column.unit)],
+      ...(share(column, row) == null ? [] : [[uncertainMark(), "Uncertain", unknownText(share(column, row))]]),
+    ];
     return {
       times: all(time),
       values: lines.flatMap(all).filter((value) => value != null),
       unit: lines[0].unit,
       volume: volume && all(volume),
-      marks: (frame) => lines.map((column) => lineMarks(all(column), column, frame)),
-      legend: columns.filter(({ role }) => role !== "detail").map((column) => [mark(column), column.title]),
-      readout: (at) =>
-        columns.map((column) => [mark(column), column.title, withUnit(rows[at][column.index], column.unit)]),
+      marks: (frame) => [
+        rows.some(isUncertain) && shade(frame),
+        lines.map((column) => lineMarks(all(column), column, frame)),
+      ],
+      legend: [
+        ...columns.filter(({ role }) => role !== "detail").map((column) => [mark(column), column.title]),
+        ...(rows.some(isUncertain) ? [why] : []),
+      ],
+      readout: (at) => columns.flatMap((column) => reading(column, rows[at])),
     };
   });
 }

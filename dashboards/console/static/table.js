@@ -2,6 +2,7 @@
 
 import { h, onWidthChange, refill } from "./dom.js";
 import { NO_VALUE, clockOf, dayOf, decimals, figure, isNumeric, unitSign, zoneName } from "./format.js";
+import { WHY_UNCERTAIN, uncertainMark, unknownShare } from "./uncertainty.js";
 
 const PAGE_ROWS = 200;
 const LONG_TEXT = 20;
@@ -12,7 +13,9 @@ const collator = new Intl.Collator("en", { numeric: true });
 
 /** The columns to show, each with its place in a row. */
 export function shownColumns(columns) {
-  return columns.map((column, index) => ({ ...column, index })).filter(({ role }) => role !== "key");
+  return columns
+    .map((column, index) => ({ ...column, index }))
+    .filter(({ role }) => role !== "key" && role !== "uncertainty");
 }
 
 /** `content` inside the column's link, if it has one and the page can follow it. */
@@ -110,9 +113,11 @@ export function tableView({ title, columns }, page) {
     const value = row[column.index];
     const content = cellContent(value, column);
     const isAbsent = value == null || value === "";
+    const share = unknownShare(column, columns, row);
     return h(
       "td",
       { class: column.classes },
+      share != null && uncertainMark(share),
       isAbsent ? content : linked(content, column, columns, row, page),
     );
   }
@@ -140,11 +145,13 @@ export function tableView({ title, columns }, page) {
       );
     const body = h("tbody", {}, sortedRows(rows, order).slice(0, limit).map(line));
     const more = `Show more (${decimals(rows.length - limit, 0)} left)`;
+    const isUncertain = (row) => shown.some((column) => unknownShare(column, columns, row) != null);
     const { scrollTop, scrollLeft } = element;
     refill(
       element,
       h("table", {}, h("thead", {}, h("tr", {}, shown.map(heading))), body),
       rows.length > limit && h("button", { type: "button", class: "more", onclick: showMore }, more),
+      rows.some(isUncertain) && h("p", { class: "footnote" }, uncertainMark(), `Uncertain: ${WHY_UNCERTAIN}`),
     );
     fit();
     element.scrollTo(scrollLeft, scrollTop);

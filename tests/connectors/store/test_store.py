@@ -91,13 +91,14 @@ class TestRows:
             ("b", datetime(1970, 1, 1, 0, 0, 0, 2, UTC), datetime(1970, 1, 1, 0, 0, 3, 0, UTC)),
         ]
 
-    def test_kpis_has_one_row_per_minute_cell_group_and_kpi(self, store):
+    def test_kpis_has_one_row_per_minute_technology_cell_group_and_kpi(self, store):
         cancelling = [counter(60), counter(60, numerator=-1, denominator=-2)]
         for each in (counter(), counter(rat="umts"), counter(qci=None), counter(cell=""), *cancelling):
             store.write(Results(counters=[each]))
         assert rows_of(store, ["kpis"])["kpis"] == [
-            "1970-01-01 00:00:00\t\thome\tattach_success\t1\t2",
-            "1970-01-01 00:00:00\t001-01-1\thome\tattach_success\t3\t6",
+            "1970-01-01 00:00:00\t\thome\tattach_success\t1\t2\tlte\t0",
+            "1970-01-01 00:00:00\t001-01-1\thome\tattach_success\t1\t2\tumts\t0",
+            "1970-01-01 00:00:00\t001-01-1\thome\tattach_success\t2\t4\tlte\t0",
         ]
 
     def test_roll_ups_equal_sums_of_minutes(self, store):

@@ -1,6 +1,7 @@
 from rich.cells import cell_len
 
 from connectors.config import CellInfo
+from jobs.run.layout import table, wrap
 from jobs.run.summary import summarise
 from tests.jobs.run.traffic import as_lines, attach, load, network, write
 
@@ -54,3 +55,30 @@ def test_measurements_alone_are_summarised_by_source(store, tmp_path):
     assert row(text, "mro") == ["3", "0", "-91", "dBm"]
     assert row(text, "drive_test") == ["1", "1", "-"]
     assert "1 report withheld: the PLMN does not match." in text
+
+
+def test_a_ratio_is_uncertain_when_over_5_percent_of_its_attempts_are_unknown(store, tmp_path):
+    # Each network has one attach still open at its end: 1 of 20 is 5 %, and 1 of 19 is more.
+    for ended, marked in ((19, False), (18, True)):
+        text = summarise(store, load(store, write(tmp_path / str(ended), network(ended, source=str(ended)))))
+        assert (row(text, "attach_success")[0] == "?") is marked
+        assert row(text, "attach_success")[-2:] == [str(ended), "1"]
+    assert "? marks an uncertain ratio" in text
+
+
+def test_no_width_breaks_a_word():
+    cause = "radioNetwork:handover-desirable-for-radio-reasons-and-then-some"
+    for width in range(1, 100):
+        lines = table(("Cause", "Failed"), [(f"{cause}  A text", "1"), ("  東京 駅前", "")], "<>", 0, width)
+        assert {cause, "text", "東京", "駅前"} <= set(" ".join(lines).split())
+        assert cause in " ".join(wrap(f"3 calls: {cause} at the eNB", width, "  ", "    ")).split()
+
+
+def test_user_plane_alone_is_summarised(store, tmp_path):
+    second = {"v": 1, "type": "traffic", "source": "tap", "tunnel": "10.0.0.1/1", "sender": "10.0.0.2"}
+    sizes = {"packets": 10, "ip_bytes": 5000, "application_bytes": 4000}
+    times = [(1_700_000_000 + n) * 10**6 for n in range(3)]
+    events = [{**second, **sizes, "ts_us": ts + 10**6, "first_us": ts, "last_us": ts + 9} for ts in times]
+    text = summarise(store, load(store, write(tmp_path / "events", as_lines(events))))
+    assert "Read 1 input: 30 user plane packets" in text
+    assert row(text, "Other tunnels") == ["-", "30", "15,000", "12,000", "40.0"]
