@@ -1,5 +1,7 @@
 """Why attempts failed, and for whom. Each function takes a condition on `procedure` and `cause`."""
 
+from dataclasses import replace
+
 from dashboards import sources, terms
 from dashboards.model import TRACE, Column, Link, Panel
 from dashboards.sources import EVERY_STEP, step_of, with_range
@@ -76,13 +78,14 @@ def cause_table(where: str, limit: int = ROWS, width: int = 24) -> Panel:
         kind="table",
         sql=f"""{with_range()}
 SELECT procedure, cause, label, {terms.procedure_title("procedure")} AS title, failed,
-    {terms.ratio("failed", "attempts")} AS share, attempts
+    {terms.ratio("failed", "attempts")} AS share, attempts, uncertain
 FROM (
     SELECT procedure, cause, {_CAUSE} AS label, sum(failures) AS failed
     FROM {sources.causes(where)} GROUP BY procedure, cause
 ) AS reasons
 LEFT JOIN (
-    SELECT {terms.procedure_of("kpi")} AS procedure, sum(denominator) AS attempts FROM {kpis} GROUP BY kpi
+    SELECT {terms.procedure_of("kpi")} AS procedure, sum(denominator) AS attempts, {terms.SUMMED_UNCERTAINTY}
+    FROM {kpis} GROUP BY kpi
 ) AS totals USING procedure
 ORDER BY failed DESC, procedure, cause LIMIT {limit}""",
         columns=(
@@ -93,6 +96,7 @@ ORDER BY failed DESC, procedure, cause LIMIT {limit}""",
             FAILURES,
             Column("share", "Share", "%"),
             terms.ATTEMPTS,
+            replace(terms.UNCERTAIN, of="share"),
         ),
         width=width,
         height=10,

@@ -29,20 +29,28 @@ def _figures(kpi: Kpi | None) -> tuple[str, str, Column, Column]:
     return summed_ratio(kpi.scale), f"sum(denominator) / {kpi.scale}", value, hours
 
 
+def _uncertainty(kpi: Kpi | None) -> tuple[str, tuple[Column, ...]]:
+    """SQL to end a list of columns with, and its column. A rate has no attempts to take a share of."""
+    if kpi is None or kpi.unit == "%":
+        return f", {terms.SUMMED_UNCERTAINTY}", (terms.UNCERTAIN,)
+    return "", ()
+
+
 def stat(kpi: Kpi, link: Link | None = None, width: int = 4) -> Panel:
     value, volume, value_column, volume_column = _figures(kpi)
+    uncertain, uncertain_columns = _uncertainty(kpi)
     return Panel(
         name=kpi.name,
         title=terms.kpi_title(kpi),
         help=f"{_formula(kpi)} {kpi.trigger}",
         kind="stat",
         sql=f"""{with_range()}
-SELECT {value} AS value, {volume} AS {volume_column.name}, {terms.SUMMED_UNCERTAINTY}
+SELECT {value} AS value, {volume} AS {volume_column.name}{uncertain}
 FROM {sources.kpis(terms.is_kpi(kpi))}""",
         columns=(
             Column("value", value_column.title, value_column.unit, link),
             volume_column,
-            terms.UNCERTAIN,
+            *uncertain_columns,
         ),
         width=width,
         height=4,
@@ -52,21 +60,21 @@ FROM {sources.kpis(terms.is_kpi(kpi))}""",
 def trend(kpi: Kpi | None = None, width: int = 12) -> Panel:
     """Of one KPI, or of the one that the variable `kpi` names."""
     value, volume, value_column, volume_column = _figures(kpi)
+    uncertain, uncertain_columns = _uncertainty(kpi)
     return Panel(
         name=f"{kpi.name}_trend" if kpi else "trend",
         title=terms.kpi_title(kpi) if kpi else "Chosen KPI over time",
         help=f"{_formula(kpi)} {_GAPS}" if kpi else _GAPS,
         kind="series",
         sql=f"""{with_range()}
-SELECT {step_of("at")} AS time, {value} AS value, toNullable({volume}) AS {volume_column.name},
-    {terms.SUMMED_UNCERTAINTY}
+SELECT {step_of("at")} AS time, {value} AS value, toNullable({volume}) AS {volume_column.name}{uncertain}
 FROM {sources.kpis(terms.is_kpi(kpi), timed=True)}
 GROUP BY time ORDER BY time {EVERY_STEP}""",
         columns=(
             TIME,
             value_column,
             Column(volume_column.name, volume_column.title, volume_column.unit, role="volume"),
-            terms.UNCERTAIN,
+            *uncertain_columns,
         ),
         width=width,
     )

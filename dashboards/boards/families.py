@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dashboards import failure_panels, kpi_panels, ranking, terms
 from dashboards.failure_panels import OF_CHOSEN_KPI
-from dashboards.model import Dashboard, Link, Panel, Variable
+from dashboards.model import GRID_WIDTH, Dashboard, Link, Panel, Variable
 from pipeline.catalogue import DELAYS, KPIS, Delay, Kpi
 
 
@@ -30,9 +30,12 @@ def family_dashboard(family: str, title: str, help: str, default: str, *own: Pan
         replace(kpi_panels.trend(width=14), height=10),
         *own,
     ]
-    for kpi in kpis:
-        if not kpi.shows_failures:
-            panels += [replace(kpi_panels.stat(kpi, width=6), height=8), kpi_panels.trend(kpi, width=18)]
+    others = [kpi for kpi in kpis if not kpi.shows_failures]
+    panels += [
+        draw(kpi, width=GRID_WIDTH // len(others))
+        for draw in (kpi_panels.stat, kpi_panels.trend)
+        for kpi in others
+    ]
     if delays:
         variables.append(kpi_panels.delay_variable(delays))
         choose = Link("Choose this delay", family, {"delay": "delay"})

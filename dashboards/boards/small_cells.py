@@ -44,8 +44,7 @@ GROUP BY kpi, access_mode, membership ORDER BY title, access_mode, standing""",
     empty=_NO_CSG,
 )
 
-_ALL_ATTEMPTS = "(attempts * 100 / (100 - ifNull(uncertain, 0)))"
-_ORDER = f"failed = 0, {terms.excess('failed', _ALL_ATTEMPTS, '0')} DESC, cell, csg, access_mode, standing"
+_ORDER = f"failed = 0, {terms.excess('failed', 'everything', '0')} DESC, cell, csg, access_mode, standing"
 _CELLS = Panel(
     name="cells",
     title="Worst cells for the chosen KPI",
@@ -55,9 +54,10 @@ _CELLS = Panel(
 SELECT toString(home.cell) AS cell, {terms.cell_label("home.cell")} AS label, csg, access_mode, standing,
     value, attempts, failed, uncertain
 FROM (
-    SELECT cell, ifNull(toString(csg_id), '') AS csg, access_mode, {_STANDING}, {_FIGURES}
+    SELECT cell, ifNull(toString(csg_id), '') AS csg, access_mode, {_STANDING}, {_FIGURES},
+        attempts + sum(unknown) AS everything
     FROM {_COUNTERS} AND {terms.is_kpi(None)} GROUP BY cell, csg_id, access_mode, membership, kpi
-    HAVING attempts > 0 ORDER BY {_ORDER} LIMIT {_ROWS}
+    HAVING everything > 0 ORDER BY {_ORDER} LIMIT {_ROWS}
 ) AS home
 {terms.join_names("home.cell")}
 ORDER BY {_ORDER}""",

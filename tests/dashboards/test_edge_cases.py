@@ -107,7 +107,7 @@ def test_a_range_whose_minutes_have_expired_widens_to_whole_hours(store, cells):
     store.expire()
     rows = hours.rows("context_release")
     assert show("overview/call_drop", view) == [
-        {"value": pytest.approx(failure_percent(rows)), "attempts": len(rows)}
+        {"value": pytest.approx(failure_percent(rows)), "attempts": len(rows), "uncertain": None}
     ]
     assert [row["time"] for row in show("cell/trend", view)] == [at(0), at(60), at(120)]
     assert store.query(DATA_RANGE_SQL) == [(at(0), at(240))]

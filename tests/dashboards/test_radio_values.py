@@ -96,7 +96,7 @@ def test_weak_cells_are_told_from_interfered_ones(shown):
 
 
 def test_rrc_setups_and_root_causes(shown):
-    assert shown("radio/establishment") == [("mo-Data", 75, 4, 1), ("emergency", 100, 1, 0)]
+    assert shown("radio/establishment") == [("mo-Data", 75, 4, 1, 20), ("emergency", 100, 1, 0, None)]
     assert ("rrc_setup_success", 80, 5) in shown("radio/kpis", "kpi value attempts")
     assert shown("radio/root_causes") == [("Weak coverage", 2), ("Unknown", 1)]
     assert shown("radio/drops", "call_id") == [("call-2",), ("call-1",)]

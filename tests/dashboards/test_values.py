@@ -50,8 +50,11 @@ def view(request):
 
 @pytest.fixture
 def show(in_grafana):
-    """test_renderers.py shows that the console gives the same rows."""
-    return in_grafana
+    """test_renderers.py shows that the console gives the same rows, and test_uncertainty.py the marks."""
+    return lambda path, view: [
+        {name: value for name, value in row.items() if not name.endswith("uncertain")}
+        for row in in_grafana(path, view)
+    ]
 
 
 def cause_of(text):
