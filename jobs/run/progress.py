@@ -1,8 +1,12 @@
 """Progress and warnings, on standard error."""
 
+import shutil
 import sys
 import time
 from contextlib import suppress
+
+from connectors.inputs.files import printable
+from jobs.run.layout import wrap
 
 _FIRST_AFTER_S = 3.0
 _TERMINAL_EVERY_S = 0.25
@@ -50,7 +54,11 @@ class Progress:
         _write(f"{line}\n")
 
     def warn(self, line: str) -> None:
-        self.say(f"warning: {line}")
+        """It may quote a file's name or column titles. In a log it stays one line, to be searched for."""
+        text = f"warning: {printable(line)}"
+        if self._is_terminal:
+            text = "\n".join(wrap(text, shutil.get_terminal_size().columns, later="  "))
+        self.say(text)
 
 
 def _write(text: str) -> None:
