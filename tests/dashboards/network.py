@@ -131,12 +131,12 @@ class View:
     def values(self):
         return {"cell": self.cells, "group": self.groups, **self.others}
 
-    def rows(self, procedure=None):
+    def rows(self, procedure=None, known=True):
         return [
             row
             for row in attempts()
             if micros(self.first) <= row.started_at < micros(self.last)
-            and row.outcome != "unknown"
+            and (row.outcome != "unknown") == known
             and procedure in (None, row.procedure)
             and (not self.cells or row.cell in self.cells)
             and (not self.groups or row.imsi_group in self.groups)
@@ -166,8 +166,9 @@ def minute_of(row):
     return (row.started_at - micros(0)) // (60 * 10**6)
 
 
-def wilson(rows, z=3.29):
+def wilson(rows, unknown=0, z=3.29):
     """The lower bound of the failure ratio, in the textbook's form, with under 3 failures last."""
-    n, p = len(rows), len(failed(rows)) / len(rows)
+    n = len(rows) + unknown
+    p = len(failed(rows)) / n
     bound = (p + z * z / (2 * n) - z * sqrt(p * (1 - p) / n + z * z / (4 * n * n))) / (1 + z * z / n)
     return bound - 2 * (len(failed(rows)) < 3)

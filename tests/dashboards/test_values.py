@@ -248,9 +248,12 @@ def test_the_barred_roaming_partner_stands_out(show):
 
 def test_handsets(show):
     models = grouped(RAGGED.rows("attach"), lambda row: row.handset or "Not known")
+    unknown = Counter(row.handset or "Not known" for row in RAGGED.rows("attach", known=False))
     assert [(row["label"], row["value"], row["attempts"]) for row in show("groups/handsets", RAGGED)] == [
         (model, pytest.approx(success_percent(rows)), len(rows))
-        for model, rows in sorted(models.items(), key=lambda item: (-wilson(item[1]), item[0]))
+        for model, rows in sorted(
+            models.items(), key=lambda item: (-wilson(item[1], unknown[item[0]]), item[0])
+        )
     ]
 
 
