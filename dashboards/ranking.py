@@ -127,7 +127,9 @@ ORDER BY score DESC, cell"""
 
 
 def worst_pairs() -> Panel:
-    outgoing = [kpi for kpi in terms.RANKED if "_ho_out_" in kpi.procedure]
+    outgoing = [
+        kpi for kpi in terms.RANKED if "_ho_out_" in kpi.procedure or kpi.procedure == "ue_ho_execution"
+    ]
     where = one_of("procedure", [kpi.procedure for kpi in outgoing])
     failures = sources.failures(
         "(procedure, cell, target_cell) IN (SELECT procedure, cell, target_cell FROM worst)", in_cells="1"
@@ -163,8 +165,8 @@ ORDER BY bad = 0, score DESC, total DESC, cell, target_cell, kpi"""
     return Panel(
         name="pairs",
         title="Worst cell pairs",
-        help="X2 and S1 handovers as their source saw them. The cell filter matches either end. The order is "
-        "by the Wilson lower bound (99.9 %) of the failure ratio, and then by attempts.",
+        help="Handovers as their source or the handset saw them. The cell filter matches either end. The "
+        "order is by the Wilson lower bound (99.9 %) of the failure ratio, and then by attempts.",
         kind="table",
         sql=sql,
         columns=(

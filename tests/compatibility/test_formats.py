@@ -41,14 +41,17 @@ def test_old_events_load_and_a_stored_recording_goes_on(release, tmp_path):
     assert "already loaded" in cellwatch("run", halves[0], "--store", store, env=KEY).stdout
     assert "Continuing the recording" in cellwatch("run", halves[1], "--store", store, env=KEY).stderr
     cellwatch("run", *halves, "--store", tmp_path / "new", env=KEY)
-    views = ("messages", "procedures", "calls", "bearer_traffic", "cell_load", "funnels")
+    views = ("messages", "procedures", "bearer_traffic", "cell_load", "funnels")
     assert snapshot(store, views) == snapshot(tmp_path / "new", views)
     # Format 1 counted neither unknown attempts nor redirections, so its half of the recording has none.
     ratios = (
         "SELECT * EXCEPT unknown FROM kpis WHERE kpi != 'redirection_rate' AND (numerator, denominator) != (0, 0) "
         "ORDER BY ALL"
     )
-    assert query(store, ratios) == query(tmp_path / "new", ratios)
+    # Its calls end with the release's last message, not with its first.
+    calls = "SELECT * EXCEPT ended_at FROM calls ORDER BY call_id"
+    for sql in (ratios, calls):
+        assert query(store, sql) == query(tmp_path / "new", sql)
     assert query(store, "SELECT count() FROM rejects") == [(0,)]
 
 
