@@ -3,7 +3,7 @@
 from pipeline.correlate.plane import Plane, Watcher
 from pipeline.epc import transactions
 from pipeline.load import reports
-from pipeline.procedures import attach_steps, departures, small_cells, voice
+from pipeline.procedures import attach_steps, departures, rrc_release, small_cells, voice
 from pipeline.umts import connections
 from pipeline.userplane import traffic
 
@@ -15,6 +15,7 @@ PLANES: list[Plane] = [
     voice.PLANE,
     attach_steps.PLANE,
     departures.PLANE,
+    rrc_release.PLANE,
     connections.PLANE,
 ]
 

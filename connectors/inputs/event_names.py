@@ -27,7 +27,7 @@ def _list(title: str, *names: Iterable[str], is_complete: bool) -> _List:
     return _List(title, frozenset(chain(*names, [CIPHERED])) - {"", "-"}, is_complete)
 
 
-_UTRA_NAS = _list("NAS", utra_nas._NAMES.values(), is_complete=False)
+_UTRA_NAS = _list("NAS", utra_nas.NAMES.values(), is_complete=False)
 _UTRA_RRC = """
     RRCConnectionRequest RRCConnectionSetup RRCConnectionSetupComplete RRCConnectionReject
     RRCConnectionRelease RRCConnectionReleaseComplete RadioBearerSetup RadioBearerSetupComplete

@@ -6,7 +6,7 @@ from pipeline.events import Nas
 
 _MM, _RR, _GMM, _SM = 5, 6, 8, 10
 
-_NAMES = {
+NAMES = {
     (_MM, 0x01): "IMSIDetachIndication",
     (_MM, 0x08): "LocationUpdatingRequest",
     (_MM, 0x24): "CMServiceRequest",
@@ -70,9 +70,9 @@ def decode_utra_nas(pdu: bytes) -> tuple[Nas, ...]:
         if protocol == _SM and transaction == 7:
             transaction, at = pdu[1] & 0x7F, 2
         code = pdu[at] & 0x3F if protocol == _MM else pdu[at]
-        if (protocol, code) not in _NAMES:
+        if (protocol, code) not in NAMES:
             return ()
-        nas, body = Nas(_NAMES[protocol, code], pti=transaction if protocol == _SM else 0), pdu[at + 1 :]
+        nas, body = Nas(NAMES[protocol, code], pti=transaction if protocol == _SM else 0), pdu[at + 1 :]
         group, codes = _WITH_CAUSE.get(protocol, ("", ()))
         if code in codes:
             nas.cause = f"{group}:{body[0]}"

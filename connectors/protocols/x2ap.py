@@ -160,7 +160,12 @@ def _skip_restrictions(bits: Bits) -> None:
 
 def _erab_to_set_up(item: bytes) -> Erab:
     bits = Bits(item, 3)
-    return Erab(elements.read_erab_id(bits), elements.read_qci(bits))
+    erab = Erab(elements.read_erab_id(bits), elements.read_qci(bits))
+    if item[0] & 0x40:
+        bits.enumerated(1)  # DL Forwarding
+    bits.take(2)
+    erab.tunnel = read_tunnel(bits)
+    return erab
 
 
 def _failure_pci(event: Signalling, value: bytes) -> None:

@@ -127,7 +127,7 @@ _SAMPLES = Panel(
     help="Measurements from MDT, MRO files and drive tests. Only those with a location are on the map.",
     kind="stat",
     sql=f"""SELECT nullIf(count(), 0) AS samples, countIf(spot != 0) AS located
-FROM {tables.SAMPLES.name} WHERE {LTE_SAMPLES}""",
+FROM {tables.SAMPLES.name} WHERE {LTE_SAMPLES} AND source != 'mre'""",
     columns=(SAMPLES, Column("located", "With a location", "count")),
     width=6,
     height=4,

@@ -33,7 +33,7 @@ def _distribution(name: str, scale: Scale, step: float) -> Panel:
         kind="histogram",
         sql=f"""SELECT toFloat64(bin * {step}) AS level, samples, {scale.band("level")} AS band FROM (
     SELECT toInt16(floor(assumeNotNull({value}) / {step})) AS bin, count() AS samples
-    FROM {tables.SAMPLES.name} WHERE {LTE_SAMPLES} AND {value} IS NOT NULL
+    FROM {tables.SAMPLES.name} WHERE {LTE_SAMPLES} AND source != 'mre' AND {value} IS NOT NULL
     GROUP BY bin ORDER BY bin WITH FILL
 ) ORDER BY level""",
         columns=(

@@ -13,7 +13,7 @@ from pipeline.causes import cause_text
 from pipeline.correlate.state import SECOND, Attempt, Call, Dialogue, Source, State
 from pipeline.epc import blame
 from pipeline.identity import Identities, Identity
-from pipeline.records import SUCCESS, UNKNOWN, Procedure, Results
+from pipeline.records import FAILURE, SUCCESS, UNKNOWN, Procedure, Results
 from pipeline.settings import Settings
 
 #: Sources whose clocks differ by more are not describing the same moment.
@@ -93,6 +93,10 @@ class Pool:
 
     def is_normal(self, cause: str) -> bool:
         return cause in self.settings.normal_release_causes
+
+    def release_outcome(self, cause: str, normal: bool) -> str:
+        """A cause that a probe gave as a number without its group, such as `s1ap:20`, could be either."""
+        return SUCCESS if normal else UNKNOWN if cause.startswith("s1ap:") else FAILURE
 
     def timer(self, procedure: str) -> int:
         return self._timers.get(procedure, self.default_timer)

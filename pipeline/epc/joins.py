@@ -4,7 +4,7 @@ There are three ties: the IMSI itself, a tunnel id that S1AP and GTPv2-C both na
 that the HSS makes and the MME passes on.
 """
 
-from pipeline.correlate import subscribers
+from pipeline.correlate import holders, subscribers
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Dialogue
 from pipeline.epc import sessions
@@ -49,7 +49,7 @@ def attribute(pool: Pool, call: Call, identity: Identity | None, handset: str) -
     """An IMSI that S1 has shown itself is not overruled."""
     record = call.record
     if identity is not None and not record.subscriber:
-        subscribers.identify(pool, call, identity)
+        holders.identify(pool, call, identity)
     if handset and not record.handset and identity is not None and record.subscriber == identity.subscriber:
         record.handset = handset
 

@@ -8,7 +8,17 @@ from typing import Annotated, Final
 from msgspec import Meta
 
 from pipeline.events.radio import Location, Mdt, Measurement, Neighbour, Report, Trace
-from pipeline.events.signalling import CIPHERED, Erab, Exchange, Nas, Signalling, UeIds
+from pipeline.events.signalling import (
+    CIPHERED,
+    Erab,
+    Exchange,
+    MeasConfig,
+    MeasLink,
+    MeasObject,
+    Nas,
+    Signalling,
+    UeIds,
+)
 from pipeline.events.traffic import CellLoad, Load, TcpSetup, Traffic
 from pipeline.events.values import LAST_TIME_US, BaseEvent
 
@@ -24,6 +34,9 @@ __all__ = [
     "Load",
     "Location",
     "Mdt",
+    "MeasConfig",
+    "MeasLink",
+    "MeasObject",
     "Measurement",
     "Nas",
     "Neighbour",

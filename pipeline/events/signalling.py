@@ -87,10 +87,18 @@ class Exchange(Struct, omit_defaults=True, gc=False):
             ge=0, le=2**63 - 1, description="The same in request and answer, and unique between their nodes."
         ),
     ] = 0
-    teid: Annotated[UeId, Meta(description="GTPv2-C: that of the header.")] = 0
-    tunnel: Annotated[Name, Meta(description="GTPv2-C: Sender F-TEID for Control Plane, `address/TEID`.")] = (
-        ""
-    )
+    teid: Annotated[
+        UeId,
+        Meta(
+            description="GTPv2-C: that of the header. Diameter: a hash of End-to-End Identifier and Origin-Host."
+        ),
+    ] = 0
+    tunnel: Annotated[
+        Name,
+        Meta(
+            description="GTPv2-C: Sender F-TEID for Control Plane, `address/TEID`. Diameter: a hash of Session-Id."
+        ),
+    ] = ""
     apn: Annotated[Name, Meta(description="Create Session Request: the access point name.")] = ""
     challenges: Annotated[
         tuple[_Challenge, ...], Meta(description="S6a: the first 7 octets of each vector's RAND.")

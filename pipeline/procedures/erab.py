@@ -50,14 +50,14 @@ def end(pool: Pool, context: Context, erab_id: int, normal: bool, at: int, cause
     if erab_id in context.erabs:
         row = pool.row(context, ERAB_END, context.erabs.pop(erab_id))
         row.started_at = at
-        pool.write(context, row, SUCCESS if normal else FAILURE, cause)
+        pool.write(context, row, pool.release_outcome(cause, normal), cause)
 
 
 def released(pool: Pool, context: Context, erab_id: int, cause: str) -> None:
     """A release that has no request and no answer."""
     normal = pool.is_normal(cause)
     row = pool.row(context, "erab_release", context.erabs.get(erab_id))
-    pool.write(context, row, SUCCESS if normal else FAILURE, cause)
+    pool.write(context, row, pool.release_outcome(cause, normal), cause)
     end(pool, context, erab_id, normal, pool.now, cause)
 
 

@@ -52,7 +52,7 @@ def release(pool: Pool, context: Context, cause: str, *, drop: bool = False) -> 
     if not serving:
         return
 
-    outcome = SUCCESS if normal else FAILURE
+    outcome = pool.release_outcome(cause, normal)
     if not handed_over:
         for number in context.x2_handovers:
             handover = pool.state.x2_handovers.get(number)
@@ -111,7 +111,10 @@ def _request(pool: Pool, link: Link, event: Signalling) -> Context | None:
         context.release_requested_at = pool.now
         context.release_cause = event.cause
         pool.linger(context, pool.timer("context_release"))
-        if not pool.is_normal(event.cause) and event.cause != HANDED_OVER:
+        if (
+            pool.release_outcome(event.cause, pool.is_normal(event.cause)) == FAILURE
+            and event.cause != HANDED_OVER
+        ):
             call, row = pool.state.calls[context.call], pool.row(context, ABNORMAL_RELEASE_REQUEST)
             row.cause = event.cause
             call.complaints = [*(call.complaints or ()), row]

@@ -5,6 +5,7 @@ have the same outcome.
 """
 
 from pipeline.correlate import calls
+from pipeline.correlate.plane import Plane
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Attempt, Call, Connection, radio_of
 from pipeline.events import Signalling
@@ -73,7 +74,7 @@ def superseded(pool: Pool, connection: Connection) -> None:
     call = pool.state.calls[connection.call]
     if connection.context or connection.released or not call.record.established:
         return
-    if "detach" in call.begun:
+    if call.detached:
         end(pool, connection, SUCCESS, "nas:detach")
     else:
         lost = radio_of(call).link_lost if pool.source.handset_log else ""
@@ -136,3 +137,6 @@ def end_source(pool: Pool) -> None:
             left_lte(pool, connection, UNKNOWN)
         if KEY in connection.pending:
             write(pool, connection)
+
+
+PLANE = Plane(end_source=end_source)

@@ -7,7 +7,7 @@ from pipeline.correlate.plane import Plane, Watcher
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Dialogue
 from pipeline.events import Signalling
-from pipeline.procedures import handover, rrc_release
+from pipeline.procedures import handover
 from pipeline.procedures.release import HANDED_OVER
 from pipeline.records import CANCELLED, FAILURE, SUCCESS
 
@@ -73,5 +73,4 @@ PLANE = Plane(
         "UEContextReleaseRequest": _release,
         "UEContextReleaseCommand": _release,
     },
-    end_source=rrc_release.end_source,
 )

@@ -23,6 +23,7 @@ _BY_CAUSE = {
 _HANDOVER_CAUSES = frozenset(
     {
         "handover:ue-never-arrived",
+        "rrc:handoverFailure",
         "radioNetwork:tx2relocoverall-expiry",
         "radioNetwork:tS1relocoverall-expiry",
         "radioNetwork:ho-failure-in-target-EPC-eNB-or-target-system",
@@ -34,6 +35,7 @@ _RADIO_CAUSES = _HANDOVER_CAUSES | {
     "radioNetwork:failure-in-radio-interface-procedure",
     "radioNetwork:release-due-to-eutran-generated-reason",
     "radioNetwork:unspecified",
+    *("rrc:reject", "rrc:otherFailure", "timer:ue-silent", "timer:enb-silent"),
 }
 _EXECUTIONS = ("s1_ho_out_execution", "x2_ho_out_execution", "intra_enb_ho_out_execution")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from pipeline.correlate import calls, contexts, subscribers
+from pipeline.correlate import calls, contexts, holders
 from pipeline.correlate.pool import Pool
 from pipeline.correlate.state import Call, Connection, Dialogue, X2Handover, radio_of
 from pipeline.events import Measurement, Signalling
@@ -18,6 +18,7 @@ from pipeline.procedures import (
     rrc_release,
     ue_handover,
 )
+from pipeline.procedures.nas import crosses_release
 from pipeline.radio import accessibility, carriers, connections, echoes, failures, mobility
 from pipeline.records import SUCCESS, UNKNOWN
 
@@ -196,7 +197,9 @@ def _on_radio(pool: Pool, connection: Connection, call: Call, event: Signalling)
     if handler is not None:
         handler(pool, connection, event)
     _learn(pool, call, event)
-    for nas in () if connection.released else event.nas:
+    for nas in event.nas:
+        if connection.released and not crosses_release(call, nas, event):
+            continue
         if nas.imei:
             call.record.handset = pool.identities.handset(nas.imei)
         on_nas = NAS_MESSAGES.get(nas.message)
@@ -216,7 +219,7 @@ def _without_rrc(call: Call, event: Signalling) -> None:
 
 def _learn(pool: Pool, call: Call, event: Signalling) -> None:
     if pool.identity is not None:
-        subscribers.identify(pool, call, pool.identity)
+        holders.identify(pool, call, pool.identity)
     if event.imei and not call.record.handset:
         call.record.handset = pool.identities.handset(event.imei)
 

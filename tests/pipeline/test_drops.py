@@ -207,3 +207,9 @@ def test_a_handover_is_too_late_only_if_there_was_a_cell_to_go_to(serving, neigh
     rows = ue.release(RADIO_LOST).tap.run()
     assert len(rows.results.mobility_events) == late
     assert rows.calls[0].root_cause == ("handover_too_late" if late else "weak_coverage")
+
+
+def test_a_cause_without_its_group_is_not_taken_for_a_drop():
+    tap = Tap()
+    tap.ue().attach().release("s1ap:20")
+    assert tap.run().outcomes("context_release") == [("unknown", "s1ap:20")]

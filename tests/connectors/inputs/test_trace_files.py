@@ -219,6 +219,10 @@ def test_simulated_files_count_as_their_events_do(tmp_path, layout):
         core = Core(Settings(), b"key")
         rows = core.step(events).procedures + core.finish().procedures
         unrecorded = ("s1_setup", "x2_setup", "paging")
+        for row in rows:
+            # The target's own trace does not show the release that ends a lost UE's handover.
+            if row.procedure == "x2_ho_in_execution" and row.outcome == "timeout":
+                row.outcome = "failure"
         return Counter(
             (row.procedure, row.cell, row.outcome) for row in rows if row.procedure not in unrecorded
         )

@@ -83,7 +83,8 @@ def erabs(containers):
     for item in (container["value"][1] for container in containers):
         qos = next((value for name, value in item.items() if "qos" in name.lower()), {})
         found.append(Erab(item["e-RAB-ID"], qos.get("qCI"), cause(item["cause"]) if "cause" in item else ""))
-        found[-1].tunnel = tunnel(item.get("transportLayerAddress"), pick(item, "gTP-TEID", "dL-GTP-TEID"))
+        own = item.get("uL-GTPtunnelEndpoint", item)
+        found[-1].tunnel = tunnel(own.get("transportLayerAddress"), pick(own, "gTP-TEID", "dL-GTP-TEID"))
         endpoint = item.get("dL-GTP-TunnelEndpoint", {})
         found[-1].forwarding = tunnel(
             item.get("dL-transportLayerAddress") or endpoint.get("transportLayerAddress"),

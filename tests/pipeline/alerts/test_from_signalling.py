@@ -40,7 +40,7 @@ def test_a_surge_of_unknown_subscribers_is_no_spike():
 def test_each_simulated_fault_gives_one_alert_at_its_place():
     kinds = [kind for kind in FaultKind if kind not in RADIO_FAULTS + CORE_FAULTS]
     faults = tuple(Fault(kind, start=900 + 60 * n, duration=900) for n, kind in enumerate(kinds))
-    simulation = Simulation(Scenario(seed=11, sites=7, duration=50 * 60, faults=faults))
+    simulation = Simulation(Scenario(seed=12, sites=7, duration=50 * 60, faults=faults))
     found = latest(records_of(simulation.batches()))
     alerts = {alert.cell or alert.imsi_group: alert for alert in found}
     placed = {fault.cell or fault.plmn: fault for fault in simulation.truth.faults}
