@@ -161,8 +161,8 @@ def _skip_restrictions(bits: Bits) -> None:
 def _erab_to_set_up(item: bytes) -> Erab:
     bits = Bits(item, 3)
     erab = Erab(elements.read_erab_id(bits), elements.read_qci(bits))
-    if item[0] & 0x40:
-        bits.enumerated(1)  # DL Forwarding
+    if item[0] & 0x40 and bits.take(1):
+        bits.small()  # DL Forwarding has one value so far, so only a later one takes any bits
     bits.take(2)
     erab.tunnel = read_tunnel(bits)
     return erab

@@ -90,13 +90,15 @@ class Exchange(Struct, omit_defaults=True, gc=False):
     teid: Annotated[
         UeId,
         Meta(
-            description="GTPv2-C: that of the header. Diameter: a hash of End-to-End Identifier and Origin-Host."
+            description="GTPv2-C: that of the header. Diameter: a hash of the End-to-End Identifier "
+            "and Origin-Host."
         ),
     ] = 0
     tunnel: Annotated[
         Name,
         Meta(
-            description="GTPv2-C: Sender F-TEID for Control Plane, `address/TEID`. Diameter: a hash of Session-Id."
+            description="GTPv2-C: Sender F-TEID for Control Plane, `address/TEID`. Diameter: "
+            "a hash of the Session-Id."
         ),
     ] = ""
     apn: Annotated[Name, Meta(description="Create Session Request: the access point name.")] = ""

@@ -45,7 +45,8 @@ def test_old_events_load_and_a_stored_recording_goes_on(release, tmp_path):
     assert snapshot(store, views) == snapshot(tmp_path / "new", views)
     # Format 1 counted neither unknown attempts nor redirections, so its half of the recording has none.
     ratios = (
-        "SELECT * EXCEPT unknown FROM kpis WHERE kpi != 'redirection_rate' AND (numerator, denominator) != (0, 0) "
+        "SELECT * EXCEPT unknown FROM kpis WHERE kpi != 'redirection_rate' "
+        "AND (numerator, denominator) != (0, 0) "
         "ORDER BY ALL"
     )
     # Its calls end with the release's last message, not with its first.
