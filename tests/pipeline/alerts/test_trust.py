@@ -8,7 +8,10 @@ import pytest
 from pipeline.alerts.activity import WATCHED, Outcomes
 from pipeline.alerts.detector import Detector
 from pipeline.alerts.rules import Rules, Threshold
+from pipeline.core import Core
+from pipeline.events import Event
 from pipeline.records import Activity, Procedure
+from pipeline.settings import Settings
 from tests.pipeline.alerts.feed import CELL, HOME, Feed, at
 
 LIMITS = [
@@ -79,6 +82,17 @@ def test_a_handset_may_leave_a_cell_and_pause(feed, kinds):
     log.minute += 60
     log.tick()
     assert {alert.kind for alert in log.run(5).records} == kinds
+
+
+@pytest.mark.parametrize("kind", ["drive_test", "mro"])
+def test_measurements_may_pause(kind):
+    minutes = (*range(30), *range(200, 230))
+    sample = {"v": 1, "type": "measurement", "source": "van", "kind": kind, "cell": CELL, "rsrp_dbm": -90}
+    events = [msgspec.convert({**sample, "ts_us": at(m) + n}, Event) for m in minutes for n in range(50)]
+    results = Core(Settings(), b"k" * 32).step(events)
+    detector = Detector(Rules())
+    assert len(results.activity) >= len(minutes)
+    assert detector.step(results.activity) + detector.overdue(*detector.sources()[0], 3600) == []
 
 
 def troubled():
