@@ -413,6 +413,9 @@ class Tick(Struct, array_like=True, gc=False):
     final: bool = False
     #: The source is a handset's own log, so its pauses say nothing about probes or cells.
     handset_log: bool = False
+    #: It speaks for so many of the pool's slots, out of so many. The minute ends when all have spoken.
+    slots: int = 1
+    of: int = 1
 
 
 class Activity(Struct, array_like=True, gc=False):
@@ -431,6 +434,8 @@ class Activity(Struct, array_like=True, gc=False):
     #: As `cells` and `groups`, for the attempts whose outcome is unknown.
     unknown_cells: dict[str, dict[str, int]] = {}
     unknown_groups: dict[str, dict[str, int]] = {}
+    #: How many ticks of the pool came before it. Slots work at their own pace, and this puts them in order.
+    epoch: int = 0
 
 
 class Alert(Struct, array_like=True, gc=False):
