@@ -15,11 +15,11 @@ from connectors.simulator import Scenario, Simulation
 from connectors.simulator.flows.bearers import INTERNET
 from connectors.simulator.flows.connection import INACTIVE, UE_LOST, Connection, ids_only
 from connectors.simulator.flows.security import assign_guti
-from connectors.simulator.network import Cell
-from connectors.simulator.population import Subscriber
-from connectors.simulator.scenario import MAX_SUBSCRIBERS
-from connectors.simulator.wire.pcap import PcapEncoder
-from connectors.simulator.world import World
+from connectors.simulator.model.network import Cell
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.scenario import MAX_SUBSCRIBERS
+from connectors.simulator.model.world import World
+from connectors.simulator.pcap import PcapEncoder
 from pipeline.events import Nas
 
 ENBS, AT_A_TIME = 200, 500

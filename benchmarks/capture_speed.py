@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks.race import Cost, measure, race
 from connectors.simulator import Scenario, Simulation
-from connectors.simulator.wire.pcap import PcapEncoder
+from connectors.simulator.pcap import PcapEncoder
 from pipeline.events import Signalling
 
 FIELDS = ("procedureCode", "ENB_UE_S1AP_ID", "MME_UE_S1AP_ID", "CellIdentity", "tAC", "radioNetwork")

@@ -19,14 +19,14 @@ import msgspec
 from kafka import KafkaProducer
 
 from connectors.capture.reader import CaptureReader
+from connectors.input_format import ReadOptions
 from connectors.inputs.event_json import decode_events
-from connectors.inputs.format import ReadOptions
 from connectors.kafka.publisher import Publisher
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
 from connectors.runtime.broker import LocalBroker
 from connectors.simulator import Scenario, Simulation
-from connectors.simulator.wire.pcap import PcapEncoder
+from connectors.simulator.pcap import PcapEncoder
 from connectors.store import Store, open_store
 from jobs.flink.outputs import encode_results
 from jobs.load.loader import Loader

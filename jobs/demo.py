@@ -11,7 +11,7 @@ import msgspec
 from connectors.config import load_config
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
 from connectors.simulator.files import write_description
-from connectors.simulator.scenario import SECOND, SYSTEMS
+from connectors.simulator.model.scenario import SECOND, SYSTEMS
 from connectors.store import open_store
 from connectors.store.connection import Folder, locate
 from jobs.run.job import run

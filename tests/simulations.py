@@ -5,8 +5,8 @@ from functools import cache
 from types import SimpleNamespace
 
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
-from connectors.simulator.scenario import CORE_FAULTS, RADIO_FAULTS, SYSTEMS
-from connectors.simulator.wire.pcap import PcapEncoder
+from connectors.simulator.model.scenario import CORE_FAULTS, RADIO_FAULTS, SYSTEMS
+from connectors.simulator.pcap import PcapEncoder
 from pipeline.core import Core
 from pipeline.events import Signalling
 from pipeline.settings import Settings

@@ -3,7 +3,7 @@
 from connectors.capture.containers import is_capture
 from connectors.capture.reader import CaptureReader
 from connectors.capture.tshark import ExportReader, is_export
-from connectors.inputs.format import Format
+from connectors.input_format import Format
 
 CAPTURE = Format(name="capture", matches=is_capture, opening=CaptureReader.opening, reader=CaptureReader)
 TSHARK_EXPORT = Format(

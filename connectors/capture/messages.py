@@ -8,7 +8,7 @@ from connectors.capture import payloads
 from connectors.capture.associations import MAX_ASSOCIATIONS, Association, End
 from connectors.capture.payloads import S1AP, S1AP_PORT, X2AP_PORT
 from connectors.capture.sink import Sink
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.protocols import s1ap
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.nas_security import Ciphers, SavedCiphers

@@ -18,7 +18,7 @@ from connectors.capture.mirrors import ETHERNET
 from connectors.capture.network import SCTP, Network
 from connectors.capture.radio import Radio, SavedRadio
 from connectors.capture.sctp import SavedSctp, Sctp, packet_is_free_of_imsi
-from connectors.inputs.format import Batch, Opening, ReadOptions
+from connectors.input_format import Batch, Opening, ReadOptions
 from connectors.userplane.meter import SavedMeter
 from pipeline.errors import CellwatchError
 from pipeline.events import Signalling

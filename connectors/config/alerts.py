@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
+from connectors.config.address import Address, BadAddress
 from connectors.config.cells import CellInfo
 from connectors.config.document import BadKey, suggestion
 from connectors.config.sections import Alerts
-from connectors.notify.address import Address, BadAddress
 from pipeline.alerts.activity import WATCHED
 from pipeline.alerts.rules import Silence, Threshold
 

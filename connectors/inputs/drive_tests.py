@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from io import BufferedIOBase
 
+from connectors.input_format import Format
 from connectors.inputs import drive_layout as layout
-from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import Broken, SortedReader
 from connectors.inputs.times import day_comes_first
 from connectors.text.cell_ids import HIGHEST_ECI, HIGHEST_ENB, compound_id

@@ -6,9 +6,9 @@ from io import BufferedIOBase
 
 import msgspec
 
+from connectors.input_format import Batch, Format, Opening, ReadOptions
 from connectors.inputs.event_json import MAX_LINE_BYTES, Notes, Transcoder, decode_lines
-from connectors.inputs.format import Batch, Format, Opening, ReadOptions
-from connectors.packing import CHUNK
+from connectors.text.packing import CHUNK
 from pipeline.events import Event
 from pipeline.records import Reject
 

@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO
 
-from connectors import packing
 from connectors.inputs import tar
 from connectors.inputs.formats import format_of
 from connectors.inputs.input import (
@@ -28,7 +27,8 @@ from connectors.inputs.input import (
 from connectors.inputs.recordings import natural_key
 from connectors.inputs.tar import TarMember
 from connectors.inputs.unknown import why_unknown
-from connectors.packing import Chunks, Member, PackingError
+from connectors.text import packing
+from connectors.text.packing import Chunks, Member, PackingError
 from pipeline.errors import UsageError
 from pipeline.records import Reject
 

@@ -1,9 +1,9 @@
 """The input formats. The first that matches a file reads it."""
 
 from connectors.capture import CAPTURE, TSHARK_EXPORT
+from connectors.input_format import Format
 from connectors.inputs.drive_tests import DRIVE_TEST
 from connectors.inputs.events import EVENTS
-from connectors.inputs.format import Format
 from connectors.inputs.mro import MRO
 from connectors.inputs.trace_failures import TRACE_FAILURES
 from connectors.inputs.trace_files import TRACE

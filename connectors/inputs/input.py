@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import IO, Any
 
-from connectors import packing
+from connectors.input_format import Batch, Format, Opening, Reader
 from connectors.inputs import tar
-from connectors.inputs.format import Batch, Format, Opening, Reader
 from connectors.inputs.tar import TarMember
-from connectors.packing import Chunks, Member, PackingError
+from connectors.text import packing
+from connectors.text.packing import Chunks, Member, PackingError
 from pipeline.records import Reject
 
 #: Packed data may grow by this factor, and by the allowance besides.

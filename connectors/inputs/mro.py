@@ -10,7 +10,7 @@ from io import BufferedIOBase
 
 from msgspec import msgpack
 
-from connectors.inputs.format import Format
+from connectors.input_format import Format
 from connectors.inputs.sorted_reader import HIGHEST_ECI, HIGHEST_ENB, SortedReader
 from connectors.inputs.xml_stream import Element, has_element, plain_name, read_elements
 from connectors.protocols import bins

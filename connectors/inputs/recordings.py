@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from operator import itemgetter
 
-from connectors.inputs.format import Format, Opening
+from connectors.input_format import Format, Opening
 from connectors.inputs.input import Input
 
 #: Packets from several interfaces are written a little out of order.

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from connectors.inputs.format import Batch, Opening, ReadOptions
+from connectors.input_format import Batch, Opening, ReadOptions
 from connectors.inputs.sorting import Sorter
 from connectors.inputs.times import Clock
 from connectors.protocols.identities import within

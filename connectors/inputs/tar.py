@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from threading import RLock
 from typing import IO, Any, NamedTuple, cast
 
-from connectors.packing import CHUNK, MAX_MEMBERS, Chunks, PackingError, is_hidden
+from connectors.text.packing import CHUNK, MAX_MEMBERS, Chunks, PackingError, is_hidden
 
 #: A long name or the extended header of a member is read into memory.
 MAX_HEADER = 64 << 10

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from io import BufferedIOBase
 from unicodedata import normalize
 
-from connectors.inputs.format import Format
+from connectors.input_format import Format
 from connectors.inputs.sorted_reader import SortedReader
 from connectors.inputs.trace_sessions import left_out
 from connectors.inputs.xml_stream import Element, has_element, read_elements

@@ -8,8 +8,8 @@ from zlib import crc32
 
 import msgspec
 
+from connectors.input_format import Format
 from connectors.inputs import trace_values as values
-from connectors.inputs.format import Format
 from connectors.inputs.sorted_reader import Broken, SortedReader
 from connectors.inputs.times import checked
 from connectors.inputs.trace_sessions import Session, Sessions, left_out

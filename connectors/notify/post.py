@@ -9,7 +9,7 @@ from urllib.error import HTTPError, URLError
 
 import msgspec
 
-from connectors.notify.address import Address
+from connectors.config.address import Address
 
 _TIMEOUT_S = 10
 #: These object to the notification itself, so the next one may still be accepted.

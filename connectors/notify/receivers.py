@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import msgspec
 
+from connectors.config.address import Address, BadAddress
 from connectors.config.sections import Alerts
 from connectors.environment import secret
-from connectors.notify.address import Address, BadAddress
 from connectors.notify.post import post
 from pipeline.errors import UsageError
 from pipeline.records import Alert

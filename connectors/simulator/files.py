@@ -5,9 +5,9 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from connectors.simulator.network import EARFCN, PLMN, Network, coordinates
-from connectors.simulator.population import HANDSETS
-from connectors.simulator.truth import Truth
+from connectors.simulator.model.network import EARFCN, PLMN, Network, coordinates
+from connectors.simulator.model.population import HANDSETS
+from connectors.simulator.model.truth import Truth
 
 #: It defines no IMSI groups, so they stay the home PLMNs by which the truth counts.
 _CONFIG = f"""\

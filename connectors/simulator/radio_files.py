@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 
-from connectors.simulator.network import Site
-from connectors.simulator.scenario import SECOND, Scenario
+from connectors.simulator.model.network import Site
+from connectors.simulator.model.scenario import SECOND, Scenario
+from connectors.simulator.model.world import Record
 from connectors.simulator.simulation import Simulation
 from connectors.simulator.wire.measurements import DRIVE_TEST_HEADER, drive_test_row, mro_file
 from connectors.simulator.wire.trace_files import TraceEncoder
-from connectors.simulator.world import Record
 from pipeline.events import Measurement, Signalling
 
 _PERIOD = 900 * SECOND

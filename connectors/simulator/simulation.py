@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from heapq import heappop, heapreplace
 
-from connectors.simulator.faults import Conditions
-from connectors.simulator.flows import interfaces, life, mdt
-from connectors.simulator.scenario import SECOND, Scenario
-from connectors.simulator.systems import load, umts
-from connectors.simulator.truth import Owner
-from connectors.simulator.world import Record, World
+from connectors.simulator.flows import interfaces, life, load, mdt, umts
+from connectors.simulator.model.faults import Conditions
+from connectors.simulator.model.scenario import SECOND, Scenario
+from connectors.simulator.model.truth import Owner
+from connectors.simulator.model.world import Record, World
 from pipeline.events import Event, Heartbeat
 
 

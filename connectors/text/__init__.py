@@ -1,1 +1,1 @@
-"""Text and tables as people save them."""
+"""Text and tables as people save them, packed or not."""

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 from typing import NamedTuple
 
-from connectors import packing
+from connectors.text import packing
 from connectors.text.workbooks import is_workbook
 from pipeline.errors import UsageError
 

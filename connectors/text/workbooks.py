@@ -8,7 +8,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from connectors import packing
+from connectors.text import packing
 from pipeline.errors import UsageError
 
 MAX_WORKBOOK_BYTES = 32 << 20

@@ -13,7 +13,7 @@ from pipeline.errors import UsageError
 
 if TYPE_CHECKING:
     from connectors.config import Config
-    from connectors.inputs.format import ReadOptions
+    from connectors.input_format import ReadOptions
 
 
 class ImsiMode(StrEnum):
@@ -97,7 +97,7 @@ def read_options(plmn: str | None, timezone: str | None, decipher: bool) -> "Rea
     """Checks --plmn and --timezone."""
     from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-    from connectors.inputs.format import ReadOptions
+    from connectors.input_format import ReadOptions
 
     if plmn is not None and not re.fullmatch(r"[0-9]{3}-[0-9]{2,3}", plmn):
         raise UsageError("--plmn takes MCC-MNC, such as 262-01 or 311-280")

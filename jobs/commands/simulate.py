@@ -13,9 +13,16 @@ import typer
 
 from connectors.kafka.settings import KafkaSettings
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation, files
+from connectors.simulator.model.scenario import (
+    PLACES,
+    SECOND,
+    SYSTEMS,
+    parse_fault,
+    parse_seconds,
+    parse_start,
+)
+from connectors.simulator.pcap import PcapEncoder
 from connectors.simulator.radio_files import RadioFormat, write_radio_files
-from connectors.simulator.scenario import PLACES, SECOND, SYSTEMS, parse_fault, parse_seconds, parse_start
-from connectors.simulator.wire.pcap import PcapEncoder
 from jobs.commands.kafka_options import MetricsOption, with_kafka
 from pipeline.errors import UsageError
 from pipeline.events import Event

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from connectors.inputs.format import Batch
+from connectors.input_format import Batch
 from connectors.inputs.input import Input
 from connectors.inputs.recordings import in_order, next_file
 from jobs.probe.ledger import Entry

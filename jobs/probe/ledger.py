@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from connectors.inputs.input import Input
-from connectors.packing import CHUNK
+from connectors.text.packing import CHUNK
 from pipeline.errors import CellwatchError
 from pipeline.records import Reject
 

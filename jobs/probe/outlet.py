@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.inputs.input import Input
 from connectors.kafka.publisher import Publisher
 from connectors.kafka.settings import KafkaSettings

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from connectors.inputs.format import Batch
+from connectors.input_format import Batch
 from connectors.inputs.input import Input, read_input
 from connectors.kafka.publisher import RECORD_EVENTS
 from jobs.probe.outlet import Outlet, Stopped

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
-from connectors.inputs.format import Batch, Format
+from connectors.input_format import Batch, Format
 from connectors.inputs.input import Input
 from connectors.inputs.recordings import continues
 from connectors.kafka.cluster import KafkaRefused

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Iterable
 from contextlib import closing, suppress
 
+from connectors.input_format import Batch
 from connectors.inputs.events import EVENTS
-from connectors.inputs.format import Batch
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
 from jobs.probe.outlet import Outlet, ProbeOptions, Stopped

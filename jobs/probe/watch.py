@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from connectors.input_format import Batch
 from connectors.inputs.files import find_inputs
-from connectors.inputs.format import Batch
 from connectors.inputs.input import Input
 from connectors.inputs.recordings import in_order
-from connectors.packing import CHUNK, is_hidden
+from connectors.text.packing import CHUNK, is_hidden
 from jobs.probe.files import publish_file
 from jobs.probe.ledger import content_bytes
 from jobs.probe.outlet import Outlet, Stopped

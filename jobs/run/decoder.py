@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import msgspec
 
+from connectors.input_format import Reader, ReadOptions
 from connectors.inputs.files import Input, find_inputs, read_input
-from connectors.inputs.format import Reader, ReadOptions
 from connectors.inputs.recordings import continues, in_order, next_file
-from connectors.packing import Chunks
+from connectors.text.packing import Chunks
 from jobs.failures import describe_bug
 from jobs.run import wire
 from jobs.run.ids import event_ids, name_id

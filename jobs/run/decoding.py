@@ -11,7 +11,7 @@ from typing import Self
 
 import msgspec
 
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from jobs.run import wire
 from pipeline.errors import CellwatchError, UsageError
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from connectors.config import Config, load_key
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.store import open_store
 from connectors.store.connection import Folder, locate
 from jobs.run import wire

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import msgspec
 
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.store.block import Block
 from connectors.store.ledger import Ledger, Load, Step
 from jobs.run import wire

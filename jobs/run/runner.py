@@ -13,7 +13,7 @@ from math import inf
 import msgspec
 
 from connectors.config import Config
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.store import Store
 from connectors.store.ledger import Ledger
 from jobs.run import wire

@@ -6,7 +6,7 @@ import select
 import msgspec
 from msgspec import Struct
 
-from connectors.inputs.format import Opening, ReadOptions
+from connectors.input_format import Opening, ReadOptions
 from pipeline.records import Reject
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from connectors.simulator import Scenario, Simulation
-from connectors.simulator.scenario import SYSTEMS
+from connectors.simulator.model.scenario import SYSTEMS
 from connectors.store import open_store
 from connectors.store.migrations import STEPS
 from connectors.store.views import views

@@ -11,9 +11,9 @@ from itertools import islice
 
 import msgspec
 
-from connectors.packing import zstd
 from connectors.simulator import Scenario
-from connectors.simulator.wire.pcap import PcapEncoder
+from connectors.simulator.pcap import PcapEncoder
+from connectors.text.packing import zstd
 from tests.connectors.capture import build
 from tests.connectors.inputs import test_drive_tests, test_mro, test_trace_failures
 from tests.connectors.inputs import test_trace_files as traces

@@ -13,11 +13,11 @@ from connectors.config.document import BadKey, parse_document
 from connectors.config.handsets import read_handsets
 from connectors.config.imsis import read_imsis
 from connectors.config.load import load_config
+from connectors.input_format import ReadOptions
 from connectors.inputs.drive_tests import DRIVE_TEST
 from connectors.inputs.event_json import decode_events
 from connectors.inputs.events import EVENTS
 from connectors.inputs.files import find_inputs, read_input
-from connectors.inputs.format import ReadOptions
 from connectors.inputs.formats import format_of
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.diameter import decode_s6a, is_s6a

@@ -9,8 +9,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from connectors.config import load_config
+from connectors.input_format import ReadOptions
 from connectors.inputs.files import find_inputs, read_input
-from connectors.inputs.format import ReadOptions
 from pipeline.core import Core
 from pipeline.errors import UsageError
 

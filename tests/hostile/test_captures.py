@@ -2,7 +2,7 @@
 
 from struct import pack
 
-from connectors.packing import zstd
+from connectors.text.packing import zstd
 from tests.connectors.capture import build
 from tests.fuzz.captures import ACK, DIAMETER, GSMTAP, LINK, SYN, tcp, tunnelled, udp
 from tests.hostile.capped import capped

@@ -9,7 +9,7 @@ from struct import pack
 
 import pytest
 
-from connectors.packing import zstd
+from connectors.text.packing import zstd
 from tests.connectors.capture import build
 from tests.connectors.inputs import test_trace_files as traces
 from tests.connectors.inputs.heartbeats import beats

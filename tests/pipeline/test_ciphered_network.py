@@ -8,9 +8,9 @@ from functools import cache
 import pytest
 
 from connectors.capture import CAPTURE
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.simulator import Scenario, Simulation
-from connectors.simulator.wire.pcap import PcapEncoder
+from connectors.simulator.pcap import PcapEncoder
 from pipeline.core import Core
 from pipeline.events import Heartbeat
 from tests.pipeline.flows import CLEAR, KEY

@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 from connectors.simulator import Fault, FaultKind, Scenario
-from connectors.simulator.scenario import SYSTEMS
+from connectors.simulator.model.scenario import SYSTEMS
 from pipeline.catalogue.epc import EXCHANGES
 from pipeline.catalogue.funnels import FLOWS
 from pipeline.core import Core

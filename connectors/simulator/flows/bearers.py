@@ -1,5 +1,6 @@
 """Bearers of a connected UE, and changes to its context (TS 23.401, 5.4 and 5.10)."""
 
+from connectors.simulator.flows import core
 from connectors.simulator.flows.connection import (
     CORE_MS,
     EXPIRED,
@@ -9,9 +10,8 @@ from connectors.simulator.flows.connection import (
     SILENCE,
     Connection,
 )
-from connectors.simulator.population import Subscriber
-from connectors.simulator.systems import core
-from connectors.simulator.world import Flow
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.world import Flow
 from pipeline.events import Erab, Nas
 from pipeline.records import FAILURE, SUCCESS, TIMEOUT
 

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from connectors.simulator.flows import mdt, rrc
+from connectors.simulator.flows import core, mdt, rrc, small_cells, tunnels
 from connectors.simulator.flows.uu import Uu
-from connectors.simulator.network import Cell
-from connectors.simulator.population import Subscriber
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.systems import core, small_cells, tunnels
+from connectors.simulator.model.network import Cell
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from connectors.simulator.wire.nas import is_ciphered, plain_size
-from connectors.simulator.world import Flow, World
 from pipeline.events import CIPHERED, Erab, Nas, Signalling, Trace
 from pipeline.records import FAILURE, SUCCESS
 

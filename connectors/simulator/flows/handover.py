@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 from zlib import crc32
 
-from connectors.simulator.flows import mdt
+from connectors.simulator.flows import mdt, traffic
 from connectors.simulator.flows.connection import (
     CORE_MS,
     MME_MS,
@@ -15,11 +15,10 @@ from connectors.simulator.flows.connection import (
     release,
 )
 from connectors.simulator.flows.uu import Uu, new_c_rnti
-from connectors.simulator.network import Cell, Site
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.systems import traffic
+from connectors.simulator.model.network import Cell, Site
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow
 from connectors.simulator.wire.containers import source_to_target
-from connectors.simulator.world import Flow
 from pipeline.records import CANCELLED, FAILURE, SUCCESS
 
 _BETTER_CELL = "radioNetwork:handover-desirable-for-radio-reason"

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from connectors.simulator.network import PLMN, Mme, Site
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.network import PLMN, Mme, Site
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.records import FAILURE, SUCCESS, UNKNOWN
 
 #: By then every link is up.

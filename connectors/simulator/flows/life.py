@@ -9,6 +9,8 @@ from connectors.simulator.flows import (
     robustness,
     security,
     service,
+    traffic,
+    voice,
 )
 from connectors.simulator.flows.connection import (
     INACTIVE,
@@ -18,10 +20,9 @@ from connectors.simulator.flows.connection import (
     end_context,
     redirect,
 )
-from connectors.simulator.population import Subscriber
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.systems import traffic, voice
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.records import FAILURE, SUCCESS
 
 #: Sessions relative to the busiest hour, at each full hour UTC.

@@ -3,14 +3,14 @@
 from math import hypot
 from typing import Any
 
-from connectors.simulator.faults import Conditions
 from connectors.simulator.flows.uu import Uu
-from connectors.simulator.network import EARFCN
-from connectors.simulator.population import near
-from connectors.simulator.radio import Signals
-from connectors.simulator.reception import Reading
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.faults import Conditions
+from connectors.simulator.model.network import EARFCN
+from connectors.simulator.model.population import near
+from connectors.simulator.model.radio import Signals
+from connectors.simulator.model.reception import Reading
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.events import Mdt, Measurement, Report, Trace
 
 _ENB_INTERVAL = 10_240_000

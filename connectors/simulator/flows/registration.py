@@ -1,6 +1,6 @@
 """Attach, tracking area update and detach (TS 23.401, 5.3.2, 5.3.3 and 5.3.8)."""
 
-from connectors.simulator.flows import security
+from connectors.simulator.flows import core, security
 from connectors.simulator.flows.bearers import INTERNET, default_bearers
 from connectors.simulator.flows.connection import (
     CORE_MS,
@@ -10,10 +10,9 @@ from connectors.simulator.flows.connection import (
     release,
     set_up_context,
 )
-from connectors.simulator.network import PLMN
-from connectors.simulator.systems import core
+from connectors.simulator.model.network import PLMN
+from connectors.simulator.model.world import Flow
 from connectors.simulator.wire.nas import has_active_flag
-from connectors.simulator.world import Flow
 from pipeline.events import Nas
 from pipeline.records import FAILURE
 

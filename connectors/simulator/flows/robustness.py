@@ -6,10 +6,10 @@ Each flow returns whether the UE is still connected.
 from connectors.simulator.flows import handover, mdt
 from connectors.simulator.flows.connection import UE_LOST, Connection, end_context
 from connectors.simulator.flows.uu import Uu
-from connectors.simulator.network import EARFCN, Cell
-from connectors.simulator.radio import level_of
-from connectors.simulator.scenario import SECOND, FaultKind
-from connectors.simulator.world import Flow
+from connectors.simulator.model.network import EARFCN, Cell
+from connectors.simulator.model.radio import level_of
+from connectors.simulator.model.scenario import SECOND, FaultKind
+from connectors.simulator.model.world import Flow
 from pipeline.events import Report
 from pipeline.records import FAILURE
 

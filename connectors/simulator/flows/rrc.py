@@ -1,11 +1,11 @@
 """RRC connection set-up and security (TS 36.331, 5.3.3 and 5.3.4)."""
 
 from connectors.simulator.flows.uu import Uu
-from connectors.simulator.network import Cell
-from connectors.simulator.population import Subscriber
-from connectors.simulator.reception import headroom
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.network import Cell
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.reception import headroom
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.events import Nas
 
 _T300 = SECOND

@@ -1,9 +1,9 @@
 """The common EMM procedures: identity, authentication, security mode and GUTI (TS 24.301, 5.4)."""
 
+from connectors.simulator.flows import core
 from connectors.simulator.flows.connection import CORE_MS, MME_MS, NORMAL, Connection, release
-from connectors.simulator.population import Subscriber
-from connectors.simulator.systems import core
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.world import Flow, World
 from pipeline.events import Nas
 from pipeline.records import FAILURE
 

@@ -1,13 +1,12 @@
 """From idle to connected: paging and service request (TS 23.401, 5.3.4)."""
 
-from connectors.simulator.flows import registration, security
+from connectors.simulator.flows import core, registration, security
 from connectors.simulator.flows.bearers import default_bearers
 from connectors.simulator.flows.connection import EXPIRED, SILENCE, Connection, set_up_context
-from connectors.simulator.network import Cell
-from connectors.simulator.population import Subscriber
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.systems import core
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.network import Cell
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.events import Nas
 from pipeline.records import SUCCESS, TIMEOUT
 

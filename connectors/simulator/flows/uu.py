@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from connectors.simulator.network import PLMN, Cell
-from connectors.simulator.population import Subscriber
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.network import PLMN, Cell
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.world import Flow, World
 from pipeline.events import Nas, Signalling, Trace
 
 #: The area-based job, which every eNB runs.

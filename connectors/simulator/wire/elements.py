@@ -4,7 +4,7 @@ from functools import lru_cache
 from hashlib import shake_128
 from socket import inet_aton
 
-from connectors.simulator.network import PLMN
+from connectors.simulator.model.network import PLMN
 from connectors.simulator.wire.per import Bits
 from pipeline.events import Erab
 

@@ -2,11 +2,11 @@
 
 from datetime import UTC, datetime, timedelta
 
-from connectors.simulator.network import EARFCN, Site
-from connectors.simulator.scenario import SECOND
+from connectors.simulator.model.network import EARFCN, Site
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Record
 from connectors.simulator.wire.elements import local_id
 from connectors.simulator.wire.rrc import rsrp_bin, rsrq_bin
-from connectors.simulator.world import Record
 from pipeline.events import Measurement
 
 DRIVE_TEST_HEADER = (

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 from math import floor
 
-from connectors.simulator.network import EARFCN, PLMN
-from connectors.simulator.scenario import SECOND
+from connectors.simulator.model.network import EARFCN, PLMN
+from connectors.simulator.model.scenario import SECOND
 from connectors.simulator.wire.containers import put_handover
 from connectors.simulator.wire.elements import local_id, noise, trace_id
 from connectors.simulator.wire.nas import encode_nas

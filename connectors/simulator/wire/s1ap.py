@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from connectors.simulator.network import MME_GROUP, Network, Site
+from connectors.simulator.model.network import MME_GROUP, Network, Site
 from connectors.simulator.wire import containers, elements, trace
 from connectors.simulator.wire.elements import PLMN_OCTETS, erab_item, local_id, noise, put_qos, put_tunnel
 from connectors.simulator.wire.nas import encode_nas

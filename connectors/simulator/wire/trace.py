@@ -2,7 +2,7 @@
 
 from socket import inet_aton
 
-from connectors.simulator.scenario import REPORT_INTERVALS_MS
+from connectors.simulator.model.scenario import REPORT_INTERVALS_MS
 from connectors.simulator.wire.elements import trace_id
 from connectors.simulator.wire.per import IGNORE, Bits, ie
 from pipeline.events import Trace

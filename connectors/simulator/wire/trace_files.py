@@ -3,13 +3,13 @@
 import re
 from functools import cache
 
-from connectors.simulator.network import Cell, Network, Site
+from connectors.simulator.model.network import Cell, Network, Site
+from connectors.simulator.model.world import Record
 from connectors.simulator.wire.elements import local_id
 from connectors.simulator.wire.measurements import headroom_bin, utc
 from connectors.simulator.wire.rrc import encode_rrc, rsrp_bin, rsrq_bin
 from connectors.simulator.wire.s1ap import S1apEncoder
 from connectors.simulator.wire.x2ap import encode_x2ap
-from connectors.simulator.world import Record
 from pipeline.events import Measurement, Signalling
 
 _NAMESPACE = "http://www.3gpp.org/ftp/specs/archive/32_series/32.423#traceData"

@@ -1,6 +1,6 @@
 """X2AP PDUs (TS 36.423, 9.1)."""
 
-from connectors.simulator.network import EARFCN, MME_GROUP, Site
+from connectors.simulator.model.network import EARFCN, MME_GROUP, Site
 from connectors.simulator.wire import containers, elements, trace
 from connectors.simulator.wire.elements import PLMN_OCTETS, erab_item
 from connectors.simulator.wire.per import (

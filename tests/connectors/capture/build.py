@@ -7,7 +7,7 @@ from struct import pack
 from typing import NamedTuple
 
 from connectors.capture import CAPTURE
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from tests.connectors.protocols.generate import pdu
 
 #: 2026-03-01T10:00:00Z.

@@ -5,7 +5,7 @@ from struct import pack
 import pytest
 
 from connectors.capture import CAPTURE
-from connectors.inputs.format import Opening, ReadOptions
+from connectors.input_format import Opening, ReadOptions
 from pipeline.errors import CellwatchError
 from pipeline.records import Reject
 from tests.connectors.capture.build import START_US, Link, Pipe, Section, data, pcap, pcapng, read, request

@@ -5,7 +5,7 @@ from struct import pack
 import pytest
 
 from connectors.capture import CAPTURE
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from tests.connectors.capture.build import ethernet, pcap, read, udp
 from tests.connectors.capture.test_radio import (
     DOWN,

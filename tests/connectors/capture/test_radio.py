@@ -8,7 +8,7 @@ import pytest
 
 from connectors.capture import CAPTURE, mac_lte
 from connectors.capture.rlc import MAX_WAITING_PIECES, Bearer
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from tests.connectors.capture.build import ethernet, ipv4, pcap, read
 from tests.connectors.protocols import rrc_oracle as oracle
 

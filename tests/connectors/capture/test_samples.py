@@ -12,7 +12,7 @@ import pytest
 from connectors.capture import CAPTURE
 from connectors.capture.containers import read_frames
 from connectors.capture.messages import Messages
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.protocols.nas_layouts import EMM_LAYOUTS, ESM_LAYOUTS
 from pipeline.events import Event, Measurement, Traffic
 from tests import needs

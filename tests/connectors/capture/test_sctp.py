@@ -3,7 +3,7 @@ from itertools import permutations
 import pytest
 
 from connectors.capture import CAPTURE, associations, fragments, seen
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from tests.connectors.capture.build import (
     ABORT,
     SACK,

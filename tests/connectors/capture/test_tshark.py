@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from connectors.capture import TSHARK_EXPORT
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.inputs.formats import format_of
 from tests import needs
 from tests.connectors.capture import build

@@ -3,7 +3,7 @@
 import io
 from types import SimpleNamespace
 
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.inputs.formats import format_of
 
 #: 2026-03-01 10:00:00 UTC.

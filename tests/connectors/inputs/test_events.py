@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from connectors.input_format import Opening, ReadOptions
 from connectors.inputs.event_json import MAX_DEPTH, MAX_LINE_BYTES, decode_events
 from connectors.inputs.events import EVENTS
-from connectors.inputs.format import Opening, ReadOptions
 from connectors.inputs.input import ChunkStream
 from pipeline.events import Heartbeat, Signalling
 

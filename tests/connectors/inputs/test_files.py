@@ -11,9 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from connectors.input_format import Opening, ReadOptions
 from connectors.inputs.files import find_inputs, read_input
-from connectors.inputs.format import Opening, ReadOptions
-from connectors.packing import zstd
+from connectors.text.packing import zstd
 from pipeline.errors import UsageError
 from tests.connectors.inputs.heartbeats import beats
 from tests.needs import shared

@@ -3,8 +3,8 @@ import subprocess
 
 import pytest
 
+from connectors.input_format import Opening, ReadOptions
 from connectors.inputs.files import find_inputs, read_input
-from connectors.inputs.format import Opening, ReadOptions
 from connectors.inputs.recordings import continues, in_order, next_file
 from tests.connectors.inputs.heartbeats import beats
 from tests.needs import program, shared

@@ -7,9 +7,9 @@ import tarfile
 
 import pytest
 
-from connectors import packing
 from connectors.inputs import files
 from connectors.inputs.files import find_inputs
+from connectors.text import packing
 from tests.connectors.inputs.test_files import read, zipped
 
 START_US = 1_772_359_200_000_000

@@ -3,7 +3,7 @@ from email.utils import formatdate
 
 import pytest
 
-from connectors.notify.address import Address
+from connectors.config.address import Address
 from connectors.notify.post import NotDelivered, post
 from tests.receivers import webhook
 

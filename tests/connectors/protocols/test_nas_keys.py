@@ -8,7 +8,7 @@ import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from connectors.capture import CAPTURE
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.protocols.nas_keys import derive, eea2, eia2
 from tests.connectors.capture.build import read
 from tests.connectors.capture.samples import decoded, samples, tshark

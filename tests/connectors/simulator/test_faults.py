@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
-from connectors.simulator.network import coordinates
-from connectors.simulator.scenario import parse_fault
+from connectors.simulator.model.network import coordinates
+from connectors.simulator.model.scenario import parse_fault
 from pipeline.errors import UsageError
 from tests.simulations import procedures_of, simulated
 

@@ -11,7 +11,7 @@ import pytest
 from connectors.config import load_config
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
 from connectors.simulator.files import write_description
-from connectors.simulator.scenario import RADIO_FAULTS
+from connectors.simulator.model.scenario import RADIO_FAULTS
 from connectors.store import open_store
 from pipeline.core import Core
 from pipeline.errors import UsageError

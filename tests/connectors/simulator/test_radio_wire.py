@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 from pycrate_asn1dir import RRCLTE, S1AP, X2AP
 
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.inputs.formats import format_of
 from connectors.protocols.rrc import channel_of, decode_rrc
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation

@@ -10,10 +10,10 @@ import msgspec
 import pytest
 
 from connectors.capture import CAPTURE
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.simulator import Scenario, Simulation
-from connectors.simulator.radio import site_signals
-from connectors.simulator.wire.pcap import PcapEncoder
+from connectors.simulator.model.radio import site_signals
+from connectors.simulator.pcap import PcapEncoder
 from pipeline.events import Event, Heartbeat, Signalling
 from tests.simulations import TROUBLED, attempts_of, captured, procedures_of, simulated
 

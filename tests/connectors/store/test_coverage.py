@@ -9,8 +9,8 @@ import pytest
 
 from connectors.config.cells import CellInfo
 from connectors.config.coverage import Thresholds
+from connectors.input_format import ReadOptions
 from connectors.inputs.drive_tests import DRIVE_TEST
-from connectors.inputs.format import ReadOptions
 from connectors.store import open_store
 from connectors.store.coverage import coverage, radio_findings, radio_quality
 from connectors.store.readonly import ReadOnly

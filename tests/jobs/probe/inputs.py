@@ -7,7 +7,7 @@ from io import BytesIO
 import msgspec
 
 from connectors.capture.reader import CaptureReader
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.simulator import Scenario
 from pipeline.events import Heartbeat, Signalling
 from tests.simulations import captured

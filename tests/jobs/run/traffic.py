@@ -3,7 +3,7 @@
 import json
 
 from connectors.config import Config
-from connectors.inputs.format import ReadOptions
+from connectors.input_format import ReadOptions
 from connectors.store import tables
 from jobs.run.decoding import Decoding
 from jobs.run.runner import Runner

@@ -2,7 +2,7 @@ import random
 from itertools import pairwise
 
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
-from connectors.simulator.scenario import CORE_FAULTS, RADIO_FAULTS
+from connectors.simulator.model.scenario import CORE_FAULTS, RADIO_FAULTS
 from pipeline.alerts.rules import MINUTE
 from pipeline.events import Heartbeat, Nas
 from tests.pipeline.alerts.signalling import latest, minute_of, records_of

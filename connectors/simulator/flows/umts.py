@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from connectors.simulator.flows import interfaces
 from connectors.simulator.flows.life import load_at
-from connectors.simulator.network import PLMN, Site
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.network import PLMN, Site
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.catalogue.funnels import EMERGENCY, FLOWS, ORIGINATED, TERMINATED
 from pipeline.events import Nas, Signalling
 

@@ -2,9 +2,9 @@
 
 from connectors.simulator.flows import interfaces
 from connectors.simulator.flows.life import load_at
-from connectors.simulator.network import Cell, Site
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.world import Flow, World
+from connectors.simulator.model.network import Cell, Site
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.events import CellLoad, Exchange, Load
 from pipeline.records import SUCCESS, UNKNOWN
 

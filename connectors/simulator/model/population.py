@@ -5,9 +5,9 @@ from itertools import islice
 from math import cos, hypot, sin, sqrt, tau
 from random import Random
 
-from connectors.simulator.network import PLMN, SPACING, Mme, Network, Site
-from connectors.simulator.radio import Signals
-from connectors.simulator.scenario import SECOND
+from connectors.simulator.model.network import PLMN, SPACING, Mme, Network, Site
+from connectors.simulator.model.radio import Signals
+from connectors.simulator.model.scenario import SECOND
 from pipeline.events import Report
 
 

@@ -1,7 +1,7 @@
 """Calls that are not plain VoLTE: CS fallback (TS 23.272) and emergency calls."""
 
 from connectors.simulator.flows.connection import CORE_MS, MME_MS, RADIO_FAILURE, Connection, end_context
-from connectors.simulator.world import Flow
+from connectors.simulator.model.world import Flow
 from pipeline.events import Nas
 from pipeline.records import FAILURE, SUCCESS
 

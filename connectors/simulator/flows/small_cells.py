@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from connectors.simulator.network import Cell
-from connectors.simulator.population import Subscriber
+from connectors.simulator.model.network import Cell
+from connectors.simulator.model.population import Subscriber
 
 
 def fields_of(message: str, cell: Cell, subscriber: Subscriber, mme_ue_id: int) -> dict[str, Any]:

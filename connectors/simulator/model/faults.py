@@ -6,11 +6,18 @@ from functools import cached_property
 from itertools import pairwise
 from math import hypot, inf
 
-from connectors.simulator.areas import RADIUS, Area, AreaPlacer, area_of
-from connectors.simulator.network import SPACING, Cell, Network, coordinates, place
-from connectors.simulator.population import HOME_PLMNS, Stretch, Subscriber
-from connectors.simulator.radio import Radio, level_of
-from connectors.simulator.scenario import AREA_FAULTS, CORE_FAULTS, RELATION_FAULTS, SECOND, Fault, FaultKind
+from connectors.simulator.model.areas import RADIUS, Area, AreaPlacer, area_of
+from connectors.simulator.model.network import SPACING, Cell, Network, coordinates, place
+from connectors.simulator.model.population import HOME_PLMNS, Stretch, Subscriber
+from connectors.simulator.model.radio import Radio, level_of
+from connectors.simulator.model.scenario import (
+    AREA_FAULTS,
+    CORE_FAULTS,
+    RELATION_FAULTS,
+    SECOND,
+    Fault,
+    FaultKind,
+)
 from pipeline.errors import UsageError
 
 _AREAS = (FaultKind.COVERAGE_HOLE, *AREA_FAULTS)

@@ -3,10 +3,10 @@
 from typing import Any
 
 from connectors.simulator.flows.connection import Connection
-from connectors.simulator.network import Site
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.systems.tunnels import GATEWAY, downlink_tunnel, forwarding_tunnel, uplink_tunnel
-from connectors.simulator.world import World
+from connectors.simulator.flows.tunnels import GATEWAY, downlink_tunnel, forwarding_tunnel, uplink_tunnel
+from connectors.simulator.model.network import Site
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import World
 from pipeline.events import Erab, TcpSetup, Traffic
 
 _PACKET, _HEADERS, _VOICE_PACKET = 1400, 40, 100

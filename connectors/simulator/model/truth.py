@@ -5,7 +5,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from connectors.simulator.scenario import PLACES, SECOND, Fault
+from connectors.simulator.model.scenario import PLACES, SECOND, Fault
 
 #: Procedure, cell, IMSI group, outcome and cause.
 AttemptKey = tuple[str, str, str, str, str]

@@ -1,4 +1,4 @@
-"""What an input format provides. A new format is one module with a `Format`, listed in `formats.py`."""
+"""What an input format provides. A new format is a `Format`, listed in `inputs/formats.py`."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ class ReadOptions(Struct, frozen=True):
     timezone: str = ""
     #: Decipher NAS with the keys that S6a shows.
     decipher: bool = False
+    #: How many processes the job may keep busy. It changes no event.
+    workers: int = 1
 
 
 class Batch(Struct):

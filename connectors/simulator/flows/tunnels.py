@@ -1,7 +1,7 @@
 """The ends of each E-RAB's tunnel."""
 
-from connectors.simulator.network import Site
-from connectors.simulator.population import Subscriber
+from connectors.simulator.model.network import Site
+from connectors.simulator.model.population import Subscriber
 from pipeline.events import Erab
 
 GATEWAY = "10.0.2.1"

@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from math import atan2, cos, hypot, radians
 
-from connectors.simulator.network import SPACING, Cell, Network, Site, coordinates, place
-from connectors.simulator.population import Subscriber
-from connectors.simulator.radio import Radio
-from connectors.simulator.scenario import Fault, FaultKind
+from connectors.simulator.model.network import SPACING, Cell, Network, Site, coordinates, place
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.radio import Radio
+from connectors.simulator.model.scenario import Fault, FaultKind
 from pipeline.errors import UsageError
 
 RADIUS = 250.0

@@ -4,7 +4,7 @@ from functools import lru_cache
 from math import atan2, degrees, hypot, log10, sin
 from operator import itemgetter
 
-from connectors.simulator.network import Cell, Network, Site
+from connectors.simulator.model.network import Cell, Network, Site
 
 #: The strongest cells at a place with their RSRP in dBm, best first.
 Signals = tuple[tuple[Cell, float], ...]

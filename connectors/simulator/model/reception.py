@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from math import floor, hypot, log10
 
-from connectors.simulator.faults import Conditions
-from connectors.simulator.network import Cell, coordinates
-from connectors.simulator.radio import Signals, level_of
-from connectors.simulator.scenario import FaultKind
+from connectors.simulator.model.faults import Conditions
+from connectors.simulator.model.network import Cell, coordinates
+from connectors.simulator.model.radio import Signals, level_of
+from connectors.simulator.model.scenario import FaultKind
 from pipeline.events import Location, Neighbour
 
 #: Of the 12 subcarriers of a resource block, 2 carry reference signals and a quarter of the rest traffic.

@@ -6,13 +6,13 @@ from math import log
 from random import Random
 from typing import Any, Literal, TypeVar
 
-from connectors.simulator.faults import Conditions, Placer
-from connectors.simulator.network import Cell, Mme, Network, Site
-from connectors.simulator.population import Subscriber, add_commuters, choose_traced, populate
-from connectors.simulator.radio import Radio, Signals
-from connectors.simulator.reception import distort
-from connectors.simulator.scenario import SECOND, Scenario
-from connectors.simulator.truth import Owner, Truth
+from connectors.simulator.model.faults import Conditions, Placer
+from connectors.simulator.model.network import Cell, Mme, Network, Site
+from connectors.simulator.model.population import Subscriber, add_commuters, choose_traced, populate
+from connectors.simulator.model.radio import Radio, Signals
+from connectors.simulator.model.reception import distort
+from connectors.simulator.model.scenario import SECOND, Scenario
+from connectors.simulator.model.truth import Owner, Truth
 from pipeline.events import LAST_TIME_US, Event, Signalling
 
 T = TypeVar("T")

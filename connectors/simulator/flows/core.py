@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from connectors.simulator.population import Subscriber
-from connectors.simulator.scenario import SECOND
-from connectors.simulator.systems.tunnels import GATEWAY, uplink_tunnel
-from connectors.simulator.world import Flow, World
+from connectors.simulator.flows.tunnels import GATEWAY, uplink_tunnel
+from connectors.simulator.model.population import Subscriber
+from connectors.simulator.model.scenario import SECOND
+from connectors.simulator.model.world import Flow, World
 from pipeline.catalogue.epc import EXCHANGES
 from pipeline.events import Erab, Exchange, Signalling
 from pipeline.records import FAILURE, SUCCESS, TIMEOUT

@@ -1,1 +1,0 @@
-"""What can be simulated beside S1 and X2. A system that is off draws no random number."""
