@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from pipeline.alerts.alignment import Alignment, Epoch
 from pipeline.alerts.board import Board
 from pipeline.alerts.episodes import Report
 from pipeline.alerts.rules import LONGEST, MINUTE, SECOND, Rules
@@ -58,10 +59,14 @@ class _State(_Version):
     watches: dict[int, Watch] = {}
     watches_begun: int = 0
     board: Board = field(default_factory=Board)
+    #: By pool.
+    alignments: dict[str, Alignment] = {}
 
 
 class Detector:
-    """The alerts depend on the order of the activity alone, not on batches or on when state is saved."""
+    """The alerts depend on the activity alone: not on batches, on when state is saved, or on how the records
+    of a pool's slots are grouped and interleaved.
+    """
 
     def __init__(
         self, rules: Rules, names: Mapping[str, CellName] | None = None, saved: bytes | None = None
@@ -77,12 +82,19 @@ class Detector:
 
     def step(self, activity: Iterable[Activity]) -> list[Alert]:
         alerts = []
+        alignments = self._state.alignments
         for each in activity:
-            if each.tick is not None:
-                alerts += self._tick(each.pool, each.source, each.tick)
-            elif source := self._state.sources.get(each.pool, {}).get(each.source):
-                source.tally.add(each)
+            alignment = alignments.get(each.pool) or alignments.setdefault(each.pool, Alignment())
+            alerts += self._close(each.pool, alignment.add(each))
         return alerts
+
+    def awaited(self) -> list[tuple[str, int]]:
+        """The pool and epoch of each tick that some slots have yet to pass."""
+        return [(pool, epoch) for pool, each in self._state.alignments.items() for epoch in each.awaited()]
+
+    def stop_waiting(self, pool: str, epoch: int) -> list[Alert]:
+        """Judges a pool up to a tick on the slots that have reported."""
+        return self._close(pool, self._state.alignments.get(pool, Alignment()).release(epoch))
 
     def overdue(self, pool: str, name: str, seconds: float) -> list[Alert]:
         """Nothing has come from a source for so long, which its own clock cannot tell.
@@ -98,6 +110,8 @@ class Detector:
     def finish(self) -> list[Alert]:
         """The input has ended. A source that stopped well before the others had fallen silent."""
         alerts = []
+        for pool, alignment in self._state.alignments.items():
+            alerts += self._close(pool, alignment.release())
         sources = self._sources()
         for source in sources:
             # Each measured by its own clock, which may be wrong.
@@ -139,13 +153,23 @@ class Detector:
     def _post(self, reports: list[Report], cells: int = 0) -> list[Alert]:
         return self._state.board.post(reports, cells, self._rules, self._names) if reports else []
 
+    def _close(self, pool: str, epochs: list[Epoch]) -> list[Alert]:
+        alerts = []
+        for epoch in epochs:
+            for name, tally in epoch.tallies.items():
+                if source := self._state.sources.get(pool, {}).get(name):
+                    source.tally.add(tally.in_order())
+            if epoch.tick:
+                alerts += self._tick(pool, epoch.source, epoch.tick)
+        return alerts
+
     def _tick(self, pool: str, name: str, tick: Tick) -> list[Alert]:
         now = tick.minute * SECOND
         peers = self._state.sources.setdefault(pool, {})
         source = peers.get(name) or peers.setdefault(name, Source(pool, name, now, now, now))
         source.handset_log = tick.handset_log
         reports = []
-        for peer, heard in tick.heard.items():
+        for peer, heard in sorted(tick.heard.items()):
             if peer in peers:
                 reports += self._hear(peers[peer], heard)
         if source.silence and source.silence.fired_at > now > source.time:
@@ -260,4 +284,5 @@ class Detector:
             reports += state.watches.pop(source.watch).abandon()
         if not peers:
             del state.sources[source.pool]
+            state.alignments.pop(source.pool, None)
         return self._post(reports)

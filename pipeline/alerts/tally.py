@@ -32,6 +32,21 @@ class Tally(Struct):
                 add_counts(ours.setdefault(procedure, {}), counts)
         self.failures += other.failures
 
+    def in_order(self) -> "Tally":
+        """The same, whatever the order in which its parts were added."""
+        return Tally(
+            _in_order(self.cells),
+            _in_order(self.groups),
+            sorted(self.failures),
+            _in_order(self.unknown_cells),
+            _in_order(self.unknown_groups),
+        )
+
+    def entries(self) -> int:
+        """How many counts and failures it keeps."""
+        tables = (self.cells, self.groups, self.unknown_cells, self.unknown_groups)
+        return len(self.failures) + sum(sum(map(len, table.values())) for table in tables)
+
     def successes(self, scope: Scope, procedure: str) -> dict[str, int]:
         return _in_scope(scope, procedure, self.cells, self.groups)
 
@@ -50,6 +65,10 @@ class Tally(Struct):
 
     def size(self) -> int:
         return len(self.failures) + sum(sum(counts.values()) for counts in self.cells.values())
+
+
+def _in_order(table: dict[str, dict[str, int]]) -> dict[str, dict[str, int]]:
+    return {name: {key: table[name][key] for key in sorted(table[name])} for name in sorted(table)}
 
 
 def _in_scope(
