@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from io import BufferedIOBase
 from typing import Protocol
 
-from msgspec import Struct
+from msgspec import Struct, msgpack
 
 from pipeline.events import Event
 from pipeline.records import Reject
@@ -24,11 +25,39 @@ class ReadOptions(Struct, frozen=True):
     workers: int = 1
 
 
-class Batch(Struct):
-    events: list[Event] = []
-    rejects: list[Reject] = []
-    #: What the reader had to assume. The user sees each text once.
-    warnings: list[str] = []
+@cache
+def _decoder() -> msgpack.Decoder[list[Event]]:
+    return msgpack.Decoder(list[Event])
+
+
+class Batch:
+    """What a reader found in a stretch of its input. Events from another process come encoded."""
+
+    __slots__ = ("_events", "encoded", "rejects", "warnings")
+
+    def __init__(
+        self,
+        events: list[Event] | None = None,
+        rejects: list[Reject] | None = None,
+        warnings: list[str] | None = None,
+        encoded: bytes | None = None,
+    ) -> None:
+        self._events = [] if events is None else events
+        #: The events as one msgpack array, or None if they are objects. Using `events` makes it None.
+        self.encoded = encoded
+        self.rejects = [] if rejects is None else rejects
+        #: What the reader had to assume. The user sees each text once.
+        self.warnings = [] if warnings is None else warnings
+
+    @property
+    def events(self) -> list[Event]:
+        if self.encoded is not None:
+            self._events, self.encoded = _decoder().decode(self.encoded), None
+        return self._events
+
+    @events.setter
+    def events(self, events: list[Event]) -> None:
+        self._events, self.encoded = events, None
 
 
 class Opening(Struct, frozen=True):
@@ -45,6 +74,8 @@ class Reader(Protocol):
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
         """Yield a batch for each `read1` of the stream, so that a pipe is passed on as it comes.
 
+        With several workers, the stream may be a few reads ahead of the batches, while `last_ts_us` keeps
+        to the batches, and `save` must wait for the last one. Close the iterator if you stop early.
         A format that has to be sorted gives its events when the file ends. Bad input becomes rejects,
         never an exception.
         """
