@@ -253,8 +253,15 @@ class LoadCounter(Struct, array_like=True, gc=False):
     total: int
     weight: int
     peak: int
+    #: A slot sees only some of a cell's connected UEs, so it gives the next three in place of `weight` and
+    #: `peak`. The weight is the longest time that any slot watched the cell.
+    watched_ms: int = 0
+    #: Milliseconds into the minute: when watching began, then when the count changed.
+    change_ms: tuple[int, ...] = ()
+    #: The slot's count at first, then each change. The peak is the highest running sum over all slots.
+    changes: tuple[int, ...] = ()
 
-    SUMMED: ClassVar[tuple[str, ...]] = ("total", "weight")
+    SUMMED: ClassVar[tuple[str, ...]] = ("total", "weight", "change_ms", "changes")
 
 
 class Forwarding(Struct, array_like=True, gc=False):

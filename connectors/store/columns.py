@@ -21,6 +21,8 @@ _TYPES_BY_NAME = {
     **dict.fromkeys(("position", "messages", "csg_id"), "UInt32"),
     **dict.fromkeys(("fired_at", "resolved_at"), MICROSECONDS),
     **dict.fromkeys(("alert_id", "summary", "evidence"), "String"),
+    **dict.fromkeys(("watched_ms", "change_ms"), "UInt16"),
+    "changes": "Int32",
     "minute": SECONDS,
 }
 
@@ -40,12 +42,15 @@ class Column:
         return f"{self.name}_us" if MICROSECONDS in self.type else self.name
 
 
-def columns_of(record: type[msgspec.Struct], highest: str = "") -> tuple[Column, ...]:
-    merges = {**dict.fromkeys(getattr(record, "SUMMED", ()), "sum"), highest: "max"}
-    return tuple(
-        Column(field.name, _type(field.name, field.type), merge=merges.get(field.name, ""))
-        for field in msgspec.structs.fields(record)
-    )
+def columns_of(record: type[msgspec.Struct], highest: tuple[str, ...] = ()) -> tuple[Column, ...]:
+    def column(name: str, type_: str) -> Column:
+        if name in getattr(record, "SUMMED", ()):
+            # Arrays add up as tuples do in Python: they are joined.
+            return Column(name, type_, merge="groupArrayArray" if type_.startswith("Array") else "sum")
+        return Column(name, type_, merge="max" if name in highest else "")
+
+    fields = msgspec.structs.fields(record)
+    return tuple(column(field.name, _type(field.name, field.type)) for field in fields)
 
 
 def plain_columns_of(record: type[msgspec.Struct]) -> tuple[Column, ...]:

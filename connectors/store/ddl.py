@@ -4,8 +4,7 @@ from collections.abc import Container, Iterable
 
 from connectors.config.sections import Retention
 from connectors.store.columns import SECONDS, Column
-from connectors.store.table import Table
-from connectors.store.tables import LONGEST
+from connectors.store.table import LONGEST, Table
 
 #: How many of a table's latest inserts are recognised when they are sent again with their token.
 DEDUPLICATION_WINDOW = 1000

@@ -6,6 +6,7 @@ from hashlib import sha256
 from connectors.store import ddl, tables
 from connectors.store.connection import Folder
 from connectors.store.ledger import Ledger
+from connectors.store.ledger_tables import STATES
 from connectors.store.store import Store
 from connectors.store.table import Table
 
@@ -44,7 +45,7 @@ def erase(store: Store, names: Sequence[str]) -> dict[str, int]:
             erased[table.name] = erased.get(table.name, 0) + count
 
     if holding := _loads_whose_state_holds(store, names):
-        delete(tables.STATES, f"load IN ({ddl.listed(holding)})")
+        delete(STATES, f"load IN ({ddl.listed(holding)})")
     # What a call wrote before its IMSI was known has only the call's id.
     for start in range(0, len(calls), _CALLS_AT_ONCE):
         for table in _having("subscriber"):
@@ -54,7 +55,7 @@ def erase(store: Store, names: Sequence[str]) -> dict[str, int]:
     for table in _having("subscriber"):
         delete(table, named)
     if isinstance(store.location, Folder):
-        for table in (tables.STATES, *_having("subscriber")):
+        for table in (STATES, *_having("subscriber")):
             _remove_replaced_files(store, table)
     return erased
 

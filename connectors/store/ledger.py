@@ -13,8 +13,9 @@ from enum import IntEnum
 import msgspec
 
 from connectors.store import ddl
+from connectors.store.ledger_tables import LOADS, SEEN, STATES
 from connectors.store.store import Store
-from connectors.store.tables import LOADS, REJECTS, SEEN, STATES
+from connectors.store.tables import REJECTS
 from pipeline.errors import CellwatchError
 
 #: Two taps see one message at slightly different times.

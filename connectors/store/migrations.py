@@ -38,7 +38,7 @@ def add_missing(database: Database) -> None:
 #: The first step builds today's tables, so a later one must accept finding its work done.
 STEPS: list[Callable[[Database], None]] = [
     add_missing,
-    add_missing,  # `unknown` in the KPI tables; `earfcn`, `pci` and `cqi` in the samples
+    add_missing,  # `unknown` in the KPI tables; `earfcn`, `pci` and `cqi` in the samples; UE counts by slot
 ]
 
 
@@ -74,6 +74,8 @@ def _refresh_views(database: Database) -> None:
     if database.facts.get("views") == digest:
         return
     if "views" in database.facts:
+        # A view cannot be created before the columns that it reads.
+        add_missing(database)
         statements += [ddl.change_filler(table) for table in roll_ups]
     for statement in statements:
         database.command(statement)

@@ -90,7 +90,9 @@ def load_by_minute(where: str = "1") -> str:
     return (
         f"SELECT minute, cell, measure, sum(a) AS amount, if({adds}, max(s), sum(s)) AS share, "
         f"if({adds}, sum(h), max(h)) AS highest FROM ("
-        "SELECT minute, cell, measure, sum(total) AS a, sum(weight) AS s, max(peak) AS h "
+        "SELECT minute, cell, measure, sum(total) AS a, sum(weight) + max(watched_ms) AS s, "
+        f"if({adds}, greatest(max(peak), 1000 * arrayMax(arrayCumSum(sumMap(change_ms, changes).2))), "
+        "max(peak)) AS h "
         f"FROM {tables.CELL_LOAD.name} WHERE {where} GROUP BY minute, cell, measure, source"
         ") GROUP BY minute, cell, measure"
     )

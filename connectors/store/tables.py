@@ -5,12 +5,10 @@ from dataclasses import replace
 from connectors.config.cells import CellInfo
 from connectors.store.columns import SECONDS, Column, columns_of, plain_columns_of
 from connectors.store.hexagons import HEXAGON, SPOT, hexagon_of_sample
+from connectors.store.ledger_tables import LEDGER_TABLES
 from connectors.store.table import Table, period_column, roll_up
 from pipeline import records
 from pipeline.catalogue import DELAYS
-
-#: The retention of what the ledger knows about rows: as long as any of them.
-LONGEST = "longest"
 
 #: Each delay bin is 4 % wider than the last, so a quantile is within 2 %.
 DELAY_BIN_RATIO = 1.04
@@ -91,7 +89,7 @@ MEASURES = Table(
 )
 CELL_LOAD = Table(
     "stored_cell_load",
-    columns_of(records.LoadCounter, highest="peak"),
+    columns_of(records.LoadCounter, highest=("peak", "watched_ms")),
     (_HOUR, "measure", "cell"),
     "minutes",
 )
@@ -253,26 +251,10 @@ FACTS = Table(
 #: The inventory. The rows with the highest `version` hold.
 CELLS = Table("stored_cells", (*columns_of(CellInfo), Column("version", "UInt64")), ("version", "cell"))
 
-#: The history of each load: `entry` is a `Load` as JSON, and the row with the highest `step` holds.
-LOADS = Table(
-    "ledger_loads", (Column("load", "UInt64"), Column("step", "UInt8"), Column("entry", "String")), ("load",)
-)
-SEEN = Table(
-    "ledger_seen",
-    (Column("time_us", "Int64 CODEC(Delta, ZSTD)"), Column("id", "UInt64")),
-    ("time_us",),
-    LONGEST,
-)
-#: Where a recording stopped. `content` is in Base64.
-STATES = Table(
-    "ledger_states", (Column("part", "String"), Column("content", "String")), ("load", "part"), "procedures"
-)
-
-#: Parents stand before their roll-ups, and SEEN after every other table that has loads.
+#: Parents stand before their roll-ups, and the ledger after every other table that has loads.
 TABLES = (
     FACTS,
     CELLS,
-    LOADS,
     *RESULTS.values(),
     KPIS_HOURLY,
     KPIS_DAILY,
@@ -292,6 +274,5 @@ TABLES = (
     NETWORK_DELAYS,
     PEERS_HOURLY,
     MEASURES_HOURLY,
-    STATES,
-    SEEN,
+    *LEDGER_TABLES,
 )

@@ -17,17 +17,17 @@ _SAMPLES = f"intDiv(sumIf(share, {_TIMED}) + 59999, 60000) + sumIf(share, NOT {_
 
 
 def _rows(*measures: str) -> str:
-    """Only the cells whose UEs several sources count need the costly step through single minutes."""
-    table, chosen = tables.CELL_LOAD.name, f"{sources.in_range('minute')} AND {sources.CELL}"
+    """Only connected UEs need the costly step through single minutes."""
+    chosen = f"{sources.in_range('minute')} AND {sources.CELL}"
+    reported = [measure for measure in measures if measure != CONNECTED_UES]
     stored = (
-        f"SELECT minute, cell, measure, total AS amount, weight AS share, peak AS highest FROM {table}\n"
-        f"    WHERE {chosen} AND {sources.one_of('measure', measures)}"
+        "SELECT minute, cell, measure, total AS amount, weight AS share, peak AS highest "
+        f"FROM {tables.CELL_LOAD.name}\n    WHERE {chosen} AND {sources.one_of('measure', reported)}"
     )
-    if CONNECTED_UES not in measures:
-        return f"({stored})"
-    counted = f"SELECT cell FROM {table} WHERE {chosen} AND {_CONNECTED} GROUP BY cell, source"
-    shared = f"({_CONNECTED} AND cell IN (SELECT cell FROM ({counted}) GROUP BY cell HAVING count() > 1))"
-    return f"({stored} AND NOT {shared}\n    UNION ALL {load_by_minute(f'{chosen} AND {shared}')})"
+    queries = [stored] if reported else []
+    if CONNECTED_UES in measures:
+        queries.append(load_by_minute(f"{chosen} AND {_CONNECTED}"))
+    return "(" + "\n    UNION ALL ".join(queries) + ")"
 
 
 def _value(measure: str, how: str) -> str:

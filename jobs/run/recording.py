@@ -10,13 +10,14 @@ import msgspec
 
 from connectors.input_format import ReadOptions
 from connectors.store.block import Block
+from connectors.store.insert_buffer import WORTH_AN_INSERT, InsertBuffer
 from connectors.store.ledger import Ledger, Load, Step
+from connectors.store.ledger_tables import SEEN
 from jobs.run import wire
 from jobs.run.alerting import Alerting
 from jobs.run.outcome import Outcome
 from jobs.run.progress import Progress
 from jobs.run.repeats import NEW, Repeats, claim_first_second
-from jobs.run.unwritten import Unwritten
 from jobs.run.writer import Writer
 from pipeline.alerts.detector import Detector
 from pipeline.core import Core
@@ -83,7 +84,8 @@ class Recording:
         self.waiting = 0
         #: Whether the latest events lay in the time of another load, and so had to be looked up.
         self.may_repeat = bool(context.ledger.loads)
-        self._unwritten: Unwritten | None = None
+        self._buffer: InsertBuffer | None = None
+        self._seen = Block(SEEN)
         self._load: Load | None = None
         self._core: Core | None = None
         self._detector: Detector = context.alerting.detector()
@@ -131,16 +133,21 @@ class Recording:
             times = [time for time, holder in zip(times, holders, strict=True) if holder == NEW]
             ids = [number for number, holder in zip(ids, holders, strict=True) if holder == NEW]
         rejects = self._new_rejects(parts, holders)
-        if self._unwritten is None and not ids and not rejects:
+        if self._buffer is None and not ids and not rejects:
             return
         load = self._open_load()
         load.cover(times)
-        self._unwritten = self._unwritten or Unwritten(load.id)
-        self._unwritten.note_events(times, ids)
+        self._buffer = self._buffer or InsertBuffer(load.id)
+        self._seen.add(list(zip(times, ids, strict=True)))
         for each in results:
             self._context.alerting.detect(self._detector, each)
-            self._unwritten.add(each)
-        self._write(self._unwritten.take(not more_follows), rejects, load)
+            self._buffer.add(each)
+        due = self._buffer.take(not more_follows)
+        # The ledger must know an event before any row of it is stored.
+        if self._seen.rows >= (WORTH_AN_INSERT if more_follows and not due else 1):
+            self._seen.load = load.id
+            due, self._seen = [self._seen, *due], Block(SEEN)
+        self._write(due, rejects, load)
 
     def _write(self, blocks: list[Block], rejects: dict[int, list[Reject]], load: Load) -> None:
         store = self._ledger.store

@@ -4,10 +4,10 @@ from itertools import count
 
 import pytest
 
-from connectors.store import Store
+from connectors.store import Store, insert_buffer
 from connectors.store.ledger import Ledger
-from connectors.store.tables import SEEN
-from jobs.run import runner, unwritten
+from connectors.store.ledger_tables import SEEN
+from jobs.run import runner
 from pipeline.errors import CellwatchError
 from tests.jobs.run.traffic import empty, load, network, rows, rows_of_a_clean_run, write
 
@@ -21,7 +21,7 @@ class Killed(BaseException):
 def write_each_piece(monkeypatch):
     monkeypatch.setattr(runner, "STEP_EVENTS", 1)
     monkeypatch.setattr(runner, "LOOKUP_EVENTS", 1)
-    monkeypatch.setattr(unwritten, "_WORTH_AN_INSERT", 30)
+    monkeypatch.setattr(insert_buffer, "WORTH_AN_INSERT", 30)
 
 
 def was_killed(writes, run):

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from connectors.config import Config, Retention
-from connectors.store import tables
+from connectors.store.ledger_tables import STATES
 from jobs.run import runner
 from jobs.run.summary import summarise
 from pipeline.settings import Settings
@@ -103,7 +103,7 @@ def test_parts_give_the_rows_of_the_whole(store, whole, parts, runs):
         load(store, *(parts[index] for index in run))
     assert load(store, whole).new_events == 0
     assert rows(store) == expected
-    assert store.query(f"SELECT uniqExact(load) FROM {tables.STATES.name}") == [(1,)]
+    assert store.query(f"SELECT uniqExact(load) FROM {STATES.name}") == [(1,)]
 
 
 def test_files_that_overlap_a_little(store, tmp_path, whole):

@@ -1,29 +1,24 @@
 """Gathers the rows of many small steps into few inserts, since each insert has a fixed cost."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from connectors.store.block import Block
-from connectors.store.tables import RESULTS, SEEN
+from connectors.store.tables import RESULTS
 from pipeline.catalogue.counting import Totals
 from pipeline.records import Counter, HandsetCounter, Results
 
-_WORTH_AN_INSERT = 40_000
+WORTH_AN_INSERT = 40_000
 #: Step after step adds to the same few of these.
 _COUNTERS = {"counters": Counter, "handset_counters": HandsetCounter}
 
 
-class Unwritten:
+class InsertBuffer:
     """Rows are encoded at once, while the processor still has them in its cache."""
 
-    def __init__(self, load: int) -> None:
+    def __init__(self, load: int = 0) -> None:
         self._load = load
-        self._seen = Block(SEEN, load=load)
         self._blocks: dict[str, Block] = {}
         self._sums: dict[str, Totals[Any]] = {name: Totals(record) for name, record in _COUNTERS.items()}
-
-    def note_events(self, times: Sequence[int], ids: Sequence[int]) -> None:
-        self._seen.add(list(zip(times, ids, strict=True)))
 
     def add(self, results: Results) -> None:
         for name in RESULTS:
@@ -39,13 +34,9 @@ class Unwritten:
         return self._blocks[name]
 
     def take(self, everything: bool) -> list[Block]:
-        """In the order of writing: the ledger must know an event before any row of it is stored."""
-        least = 1 if everything else _WORTH_AN_INSERT
+        """The blocks that are worth an insert, or with `everything` all that have rows."""
+        least = 1 if everything else WORTH_AN_INSERT
         for name, sums in self._sums.items():
             if len(sums) >= least:
                 self._block(name).add(sums.take())
-        due = [self._blocks.pop(name) for name, block in list(self._blocks.items()) if block.rows >= least]
-        if self._seen.rows >= (1 if due else least):
-            due.insert(0, self._seen)
-            self._seen = Block(SEEN, load=self._load)
-        return due
+        return [self._blocks.pop(name) for name, block in list(self._blocks.items()) if block.rows >= least]
