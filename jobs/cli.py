@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.failures import describe_bug
+from jobs.common.failures import describe_bug
 from pipeline.errors import CellwatchError, UsageError
 
 #: Each names a module of jobs/commands/ whose `command` is a function or a `typer.Typer` of subcommands.

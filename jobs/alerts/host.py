@@ -11,7 +11,7 @@ from connectors.config import Config, load_config
 from connectors.kafka.reader import Offsets
 from connectors.metrics import Monitor
 from connectors.notify.outbox import Outbox
-from jobs.failures import describe_bug
+from jobs.common.failures import describe_bug
 from pipeline.alerts.detector import Detector
 from pipeline.errors import CellwatchError
 from pipeline.records import Activity, Alert

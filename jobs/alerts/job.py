@@ -19,7 +19,7 @@ from connectors.notify.receivers import receivers
 from jobs.alerts.app import FaustStopped, consume, group_of
 from jobs.alerts.host import Host
 from jobs.alerts.lookout import Lookout
-from jobs.stopping import stop_on_signals
+from jobs.common.stopping import stop_on_signals
 from pipeline.errors import CellwatchError
 from pipeline.records import Alert, Results
 

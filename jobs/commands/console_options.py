@@ -39,7 +39,7 @@ def serve_until_stopped(
 ) -> None:
     """`preface` gives what to print first, once the URL is known."""
     from connectors.endpoint import token_for
-    from jobs.stopping import stop_on_signals
+    from jobs.common.stopping import stop_on_signals
 
     stop = threading.Event()
     with stop_on_signals(stop), console_of(store, config, host, port) as url:

@@ -33,7 +33,7 @@ def command(
     """Simulate a network with an incident, load it and show it in the console."""
     from connectors.config import load_config
     from connectors.store import open_store
-    from jobs.demo import guide, load_demo
+    from jobs.run.demo import guide, load_demo
 
     if serve is None:
         serve = port is not None or (sys.stdout.isatty() and not os.environ.get("CI"))

@@ -43,7 +43,7 @@ def command(
 
     from connectors.config import load_key
     from connectors.store import open_store, trace
-    from jobs import ladder_text
+    from jobs.commands import ladder_text
 
     if sum(bool(choice) for choice in (imsi, subscriber, call, unanswered)) != 1:
         raise UsageError("give one of --imsi, --subscriber, --call and --unanswered-pages")

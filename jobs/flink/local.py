@@ -7,11 +7,11 @@ from pathlib import Path
 
 from connectors.runtime.daemon import exclusive
 from connectors.runtime.flink import LocalFlink
+from jobs.common.stopping import stop_on_signals
 from jobs.flink import control
 from jobs.flink.control import Launch
 from jobs.flink.metrics import JobMonitor
 from jobs.flink.spec import JobSpec
-from jobs.stopping import stop_on_signals
 from pipeline.errors import CellwatchError
 
 SAVEPOINT_SECONDS = 60

@@ -13,9 +13,9 @@ from connectors.metrics import Monitor, parse_address
 from connectors.store import Store, StoreError, open_store
 from connectors.store.connection import Server, locate
 from jobs.commands.console_options import console_of
+from jobs.common.sharing import shared
+from jobs.common.stopping import stop_on_signals
 from jobs.load.loader import RETRY_S, Loader, is_refusal
-from jobs.sharing import shared
-from jobs.stopping import stop_on_signals
 from pipeline.errors import UsageError
 from pipeline.records import Results
 

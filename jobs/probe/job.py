@@ -8,11 +8,11 @@ from contextlib import closing
 from connectors.inputs.files import find_inputs, printable
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
+from jobs.common.stopping import stop_on_signals
 from jobs.probe.files import publish_files
 from jobs.probe.outlet import Outlet, ProbeOptions, Stopped
 from jobs.probe.pipes import publish_pipes
 from jobs.probe.watch import Watcher
-from jobs.stopping import stop_on_signals
 from pipeline.errors import CellwatchError, UsageError
 
 

@@ -8,9 +8,9 @@ from connectors.input_format import Batch
 from connectors.inputs.events import EVENTS
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
+from jobs.common.stopping import stop_on_signals
 from jobs.probe.outlet import Outlet, ProbeOptions, Stopped
 from jobs.probe.recording import Recording
-from jobs.stopping import stop_on_signals
 from pipeline.events import Event
 
 

@@ -8,7 +8,7 @@ from connectors.config import Config
 from connectors.store import Store, tables
 from connectors.store.ddl import listed
 from connectors.store.ledger import Load
-from jobs.run.layout import table
+from jobs.common.layout import table
 from pipeline.alerts.detector import Detector
 from pipeline.errors import CellwatchError, UsageError
 from pipeline.records import Results

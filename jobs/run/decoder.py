@@ -15,7 +15,7 @@ from connectors.input_format import Reader, ReadOptions
 from connectors.inputs.files import Input, find_inputs, read_input
 from connectors.inputs.recordings import continues, in_order, next_file
 from connectors.text.packing import Chunks
-from jobs.failures import describe_bug
+from jobs.common.failures import describe_bug
 from jobs.run import wire
 from jobs.run.ids import event_ids, name_id
 from pipeline.errors import CellwatchError, UsageError

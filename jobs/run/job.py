@@ -11,13 +11,13 @@ from connectors.config import Config, load_key
 from connectors.input_format import ReadOptions
 from connectors.store import open_store
 from connectors.store.connection import Folder, locate
+from jobs.common.sharing import shared
 from jobs.run import wire
 from jobs.run.alerting import Alerting
 from jobs.run.decoding import Decoding
 from jobs.run.outcome import Outcome
 from jobs.run.runner import Runner, describe
 from jobs.run.summary import summarise
-from jobs.sharing import shared
 from pipeline.errors import CellwatchError
 
 #: Long enough to learn that an input is missing, before a store is created for it.

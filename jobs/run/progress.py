@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from connectors.inputs.files import printable
-from jobs.run.layout import wrap
+from jobs.common.layout import wrap
 
 _FIRST_AFTER_S = 3.0
 _TERMINAL_EVERY_S = 0.25

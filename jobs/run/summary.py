@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 from connectors.store import Store
 from connectors.store.ledger import Load
+from jobs.common.layout import table, wrap
 from jobs.run.alerting import alert_table
 from jobs.run.figures import SHOWN_KPIS, Figures, gather
-from jobs.run.layout import table, wrap
 from jobs.run.outcome import Outcome
 from pipeline.catalogue import DELAYS
 from pipeline.catalogue.entries import UNCERTAIN_PERCENT, is_uncertain

@@ -1,7 +1,7 @@
 from rich.cells import cell_len
 
 from connectors.config import CellInfo
-from jobs.run.layout import table, wrap
+from jobs.common.layout import table, wrap
 from jobs.run.summary import summarise
 from tests.jobs.run.traffic import as_lines, attach, load, network, write
 

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from connectors.inputs.files import printable
 from connectors.store.trace import Arrow, Ladder, TracedCall, Unanswered
-from jobs.run.layout import table
+from jobs.common.layout import table
 
 _COLUMN = 18
 

@@ -1,0 +1,1 @@
+"""What the jobs share that is no job itself."""
