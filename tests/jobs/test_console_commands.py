@@ -13,8 +13,8 @@ import pytest
 
 from connectors.simulator import Fault, FaultKind
 from connectors.store import open_store
-from jobs import demo
 from jobs.commands.demo import command as demo_command
+from jobs.run import demo
 from pipeline.records import Quality, Results
 from tests.stores import CELLWATCH, cellwatch, environment, query, snapshot
 from tests.topics import get
