@@ -3,6 +3,7 @@ kind: Deployment
 metadata:
   name: cellwatch-loader
 spec:
+  # Loaders share the partitions of the results topic, so up to one for each is of use.
   replicas: 1
   strategy: {type: Recreate}
   selector:

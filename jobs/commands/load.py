@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from connectors.kafka.settings import KafkaSettings
+from jobs.commands.console_options import console_of
 from jobs.commands.kafka_options import MetricsOption, with_kafka
 from jobs.commands.options import (
     ClickHouseCaOption,
@@ -34,10 +35,12 @@ def command(
         str | None, typer.Option(metavar="[HOST:]PORT", help="Also serve the console, as `serve` does.")
     ] = None,
 ) -> None:
-    """Load the results topic into the store, exactly once."""
+    """Load the results topic into the store, exactly once. Several loaders share the work."""
+    from connectors.metrics import parse_address
     from jobs.load.job import load
 
     loaded = configuration(config)
+    address = parse_address(console, "--console") if console else None
     load(
         kafka,
         loaded,
@@ -47,5 +50,5 @@ def command(
         cluster=cluster,
         once=once,
         metrics=metrics,
-        console=console,
+        console=(lambda opened: console_of(opened, loaded, *address)) if address else None,
     )

@@ -1,7 +1,8 @@
 """The whole of `cellwatch load`."""
 
 import threading
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from hashlib import sha256
 from pathlib import Path
 
@@ -9,10 +10,9 @@ import msgspec
 
 from connectors.config import Config
 from connectors.kafka.settings import KafkaSettings
-from connectors.metrics import Monitor, parse_address
+from connectors.metrics import Monitor
 from connectors.store import Store, StoreError, open_store
 from connectors.store.connection import Server, locate
-from jobs.commands.console_options import console_of
 from jobs.common.sharing import shared
 from jobs.common.stopping import stop_on_signals
 from jobs.load.loader import RETRY_S, Loader, is_refusal
@@ -30,9 +30,9 @@ def load(
     cluster: str | None = None,
     once: bool = False,
     metrics: str | None = None,
-    console: str | None = None,
+    console: Callable[[Store], AbstractContextManager[str]] | None = None,
 ) -> None:
-    address = parse_address(console, "--console") if console else None
+    """`console` serves the store for as long as it is entered, and gives its URL."""
     is_server = isinstance(locate(folder, url, ca_file), Server)
     if cluster and not is_server:
         raise UsageError("--cluster needs --clickhouse")
@@ -52,10 +52,8 @@ def load(
                 monitor.waiting(str(error))
                 stop.wait(RETRY_S)
             else:
-                if address:
-                    monitor.say(
-                        f"the console is at {held.enter_context(console_of(store, config, *address))}"
-                    )
+                if console:
+                    monitor.say(f"the console is at {held.enter_context(console(store))}")
                 else:
                     held.enter_context(shared(store))
                 monitor.say(f"loading {kafka.topics.results} into {store.location}")

@@ -57,6 +57,8 @@ def _storable_results() -> type[msgspec.Struct]:
         for name, table in RESULTS.items()
     ]
     fields.append(("clocks", dict[str, Annotated[int, _bounds("DateTime64")]], {}))
+    # It is for the alert job, so it is passed over.
+    fields.append(("activity", msgspec.Raw, msgspec.Raw()))
     # A list that this release does not know would otherwise be dropped without a word.
     return msgspec.defstruct("Results", fields, bases=(Results,), forbid_unknown_fields=True)
 

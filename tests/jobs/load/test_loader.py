@@ -13,7 +13,7 @@ from confluent_kafka.admin import AdminClient
 from connectors.kafka.cluster import Cluster, ensure_topics
 from connectors.metrics import Monitor
 from connectors.store import open_store
-from jobs.load.batches import Batch, Batches
+from jobs.load.ledger import Group, Ledger
 from jobs.load.loader import Loader
 from tests.brokers import eventually
 from tests.jobs.load.results import expected_rows, load_once, marker, markers, values
@@ -57,11 +57,11 @@ def notices(store, kafka):
 def test_a_kill_at_each_step_of_the_commit_order_loses_and_doubles_nothing(kafka, tmp_path):
     arguments = ["load", *flags(kafka), "--store", str(tmp_path / "store")]
     deaths = [
-        "before ledger_batches 1",  # nothing is recorded
-        "after ledger_batches 1",  # the ranges are recorded
+        "before ledger_batches 2",  # it has joined, and no range is recorded
+        "after ledger_batches 2",  # the ranges are recorded
         "after stored_procedures 1",  # in the repeat, with some tables written
-        "before ledger_batches 1",  # in the second repeat, with all rows written
-        "after ledger_batches 1",  # the third repeat is marked as done
+        "before ledger_batches 2",  # in the second repeat, with all rows written
+        "after ledger_batches 1",  # the third repeat is marked as written
         "after stored_kpis 1",  # the next batch
     ]
     for number, death in enumerate(deaths):
@@ -94,7 +94,7 @@ def test_only_committed_results_are_loaded(kafka, store):
     producer.commit_transaction(60)
     eventually(lambda: load_once(kafka, store) or markers(store) == ["b committed", "c open"], 60)
     # Three records and three markers: stopping short of the last would look like a loss once it expires.
-    assert Batches(store, kafka.topics.results).latest().ends[0] == 6
+    assert Ledger(store, kafka.topics.results).latest().offsets[0] == 6
 
 
 def test_it_shares_its_store_with_other_threads_and_passes_bad_records(kafka, store):
@@ -141,11 +141,9 @@ def test_lost_offsets_and_a_new_topic_are_reported_once(kafka, store, capsys):
     assert "deleted and created again" in capsys.readouterr().err
 
 
-def test_of_two_claims_to_one_number_the_first_holds(store):
-    first, second = (Batch(1, "id", {0: (0, end)}, owner=str(end), done=False) for end in (5, 9))
-    ours, theirs = Batches(store, "t"), Batches(store, "t")
-    assert (ours.claim(first), theirs.claim(second)) == (True, False)
-    assert theirs.latest() == first
+def test_of_two_claims_to_one_step_the_first_holds(store):
+    first, second = (Group(1, "id", {0: end}) for end in (9, 5))
+    assert Ledger(store, "t").append(first) == Ledger(store, "t").append(second) == first
 
 
 def test_it_applies_the_inventory_and_the_retention(kafka, tmp_path):

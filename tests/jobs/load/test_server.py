@@ -1,7 +1,6 @@
-"""The loader and a ClickHouse that it reaches over HTTP: outages, TLS, and a second loader."""
+"""The loader and a ClickHouse that it reaches over HTTP: outages and TLS."""
 
 import ssl
-from itertools import count
 
 import pytest
 import trustme
@@ -9,7 +8,7 @@ import trustme
 from connectors.store import open_store
 from tests.brokers import eventually
 from tests.clickhouse_http import StandIn
-from tests.jobs.load.results import PARTS, expected_rows, marker, markers, parts, values
+from tests.jobs.load.results import expected_rows, parts, values
 from tests.stores import cellwatch, rows_of
 from tests.topics import flags, produce, service
 
@@ -48,24 +47,3 @@ def test_it_waits_out_outages_over_tls(kafka, tmp_path):
             assert "p@ss" not in loader.stop()
         with open_store(url=server.url.replace("@", ":p%40ss%2Fword@"), ca_file=tmp_path / "ca.pem") as store:
             assert rows_of(store) == expected
-
-
-def test_a_second_loader_stands_by_and_takes_over(kafka, tmp_path):
-    with StandIn(tmp_path / "server") as server, open_store(url=server.url) as store:
-        arguments = ["load", *flags(kafka), "--clickhouse", server.url]
-        with service(*arguments) as one, service(*arguments) as other:
-            eventually(lambda: one.health()[0] == other.health()[0] == 200, 120)
-            numbers = count()
-
-            def publish_and_find_standby():
-                produce(kafka, kafka.topics.results, [marker(f"{next(numbers):04}")])
-                return next((each for each in (one, other) if each.metric("load_standby")), None)
-
-            standing_by = eventually(publish_and_find_standby, 60)
-            (other if standing_by is one else one).kill()
-            produce(kafka, kafka.topics.results, values(0, PARTS), partition=1)
-            eventually(lambda: standing_by.metric("load_lag_records") == 0, 120)
-            assert "another loader" in standing_by.stop()
-        assert markers(store) == [f"{number:04}" for number in range(next(numbers))]
-        wanted = sum(each.denominator for part in parts() for each in part.counters)
-        assert store.query("SELECT sum(denominator) FROM kpis_daily") == [(wanted,)]
