@@ -19,6 +19,8 @@ from pipeline.records import Activity, Alert
 _CHECKPOINT_S = 60
 #: Checkpoints take no more than this share of the time.
 _CHECKPOINT_SHARE = 0.1
+#: The slots of a pool commit their activity together, so one that is this late will not come.
+_SLOT_PATIENCE_S = 120
 
 
 class Checkpoint(Struct):
@@ -58,6 +60,8 @@ class Host:
         #: What the topic held at the start. None until that is known.
         self._backlog: Offsets | None = None
         self._heard: dict[tuple[str, str], float] = {}
+        #: Since when each tick has waited for slots, by pool and epoch.
+        self._awaited: dict[tuple[str, int], float] = {}
         self._saved_at = self._may_save_at = clock()
         self._has_news = False
         self._records = monitor.counter("records", "Records read from the results topic.")
@@ -102,6 +106,7 @@ class Host:
         now = self._clock()
         self._reload()
         if self.is_caught_up:
+            self._give_up_slots(now)
             self._heard = {source: self._heard.get(source, now) for source in self._detector.sources()}
             for (pool, source), heard in self._heard.items():
                 self._alerts += self._detector.overdue(pool, source, now - heard)
@@ -125,6 +130,15 @@ class Host:
         checkpoint.detector, self._alerts, self._has_news = None, [], False
         self._saved_at = self._clock()
         self._may_save_at = began + (self._saved_at - began) / _CHECKPOINT_SHARE
+
+    def _give_up_slots(self, now: float) -> None:
+        self._awaited = {tick: self._awaited.get(tick, now) for tick in self._detector.awaited()}
+        late = {
+            pool: epoch for (pool, epoch), at in sorted(self._awaited.items()) if now - at > _SLOT_PATIENCE_S
+        }
+        for pool, epoch in late.items():
+            self._monitor.say(f"some slots of the pool {pool} do not report; it is judged without them")
+            self._alerts += self._detector.stop_waiting(pool, epoch)
 
     def _reload(self) -> None:
         stamp = _stamp(self._config_path)

@@ -18,7 +18,7 @@ from connectors.notify.post import NotDelivered
 from connectors.notify.receivers import receivers
 from jobs.alerts.app import FaustStopped, consume, group_of
 from jobs.alerts.host import Host
-from jobs.alerts.lookout import Lookout
+from jobs.alerts.topic_monitor import TopicMonitor
 from jobs.common.stopping import stop_on_signals
 from pipeline.errors import CellwatchError
 from pipeline.records import Alert, Results
@@ -76,16 +76,16 @@ def run(kafka: KafkaSettings, config: Config, folder: Path, metrics: str | None 
         monitor.say(f"watching {kafka.topics.results}, and notifying {told}")
 
         def keep_house(is_reading: bool) -> None:
-            if lookout.upset:
-                raise FaustStopped(lookout.upset)
+            if topic_monitor.restart_reason:
+                raise FaustStopped(topic_monitor.restart_reason)
             joining = "" if is_reading else f"joining the consumer group {group_of(kafka)}"
-            monitor.waiting(lookout.outage or joining)
+            monitor.waiting(topic_monitor.outage or joining)
             host.keep_house()
 
         while not stop.is_set():
             try:
                 topic = _rewind(kafka, host, monitor)
-                with Lookout(kafka, topic, host.checkpoint.offsets) as lookout:
+                with TopicMonitor(kafka, topic, host.checkpoint.offsets) as topic_monitor:
                     asyncio.run(consume(kafka, folder, host.take, keep_house, monitor.say, stop))
             except (KafkaAway, FaustStopped) as away:
                 monitor.waiting(str(away))

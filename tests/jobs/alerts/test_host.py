@@ -1,4 +1,5 @@
 import os
+from random import Random
 
 import msgspec
 import pytest
@@ -10,6 +11,7 @@ from connectors.notify.receivers import receivers
 from jobs.alerts.host import Host
 from pipeline.records import Results
 from tests.pipeline.alerts.feed import CELL, Feed
+from tests.pipeline.alerts.slots import by_shard, in_step
 from tests.receivers import webhook
 
 
@@ -90,3 +92,13 @@ def test_silences_change_while_the_job_runs_and_a_bad_file_changes_nothing(job, 
     assert "keeping the earlier configuration" in capsys.readouterr().err
     job.configure("")
     assert job.told() == [("spike", "firing")]
+
+
+def test_slots_that_do_not_report_are_waited_for_two_minutes(job, capsys):
+    feed = Feed().run(30).run(5, {CELL: 20})
+    feed.activity = in_step(by_shard(feed.activity, [4] * 8, Random(0))[1:])
+    job.start()
+    job.read(feed)
+    assert job.told(after=119) == []
+    assert job.told(after=2) == [("spike", "firing")]
+    assert "some slots of the pool pool do not report" in capsys.readouterr().err

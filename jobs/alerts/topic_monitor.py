@@ -15,7 +15,7 @@ from pipeline.errors import CellwatchError
 _EVERY_S = 2
 
 
-class Lookout:
+class TopicMonitor:
     """`offsets` is the live record of what has been read."""
 
     def __init__(self, kafka: KafkaSettings, topic: TopicInfo, offsets: Offsets) -> None:
@@ -26,7 +26,7 @@ class Lookout:
         #: Why nothing can be read now. It passes by itself.
         self.outage = ""
         #: Why reading must begin again.
-        self.upset = ""
+        self.restart_reason = ""
 
     def __enter__(self) -> Self:
         threading.Thread(target=self._run, daemon=True).start()
@@ -36,13 +36,13 @@ class Lookout:
         self._stop.set()
 
     def _run(self) -> None:
-        while not self.upset and not self._stop.wait(_EVERY_S):
+        while not self.restart_reason and not self._stop.wait(_EVERY_S):
             try:
-                self.upset = self._watch()
+                self.restart_reason = self._watch()
             except KafkaAway as away:
                 self.outage = str(away)
             except CellwatchError as error:
-                self.upset = str(error)
+                self.restart_reason = str(error)
 
     def _watch(self) -> str:
         name = self._kafka.topics.results
