@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 
 from msgspec import Struct
 
+from connectors.decoding.decoder import MAX_CELLS, Findings
+
 MAX_ASSOCIATIONS = 50_000
 MAX_PAIRS = 16
 #: How many associations are remembered for one pair, and for one set of ports and tag.
@@ -50,7 +52,7 @@ class Association(Struct, array_like=True, eq=False):
     #: Its name, from its first S1AP or X2AP message on.
     link: str = ""
     mme_side: int | None = None
-    #: The eNB of its S1 Setup, and a few of the cells it has shown.
+    #: The eNB of its S1 Setup, and a few of the cells it has shown. They lag behind the packets.
     enb: str = ""
     cells: list[str] = []
 
@@ -97,6 +99,18 @@ class Associations:
         """The open associations, on any addresses, that have the ports of `pair` and this tag."""
         senders = self._by_tag.get((int.from_bytes(pair[-4:-2]), int.from_bytes(pair[-2:]), tag), [])
         return [(each, side) for each, side in senders if each.closed_us is None]
+
+    def note(self, findings: Findings) -> None:
+        for serial, enb in findings.enbs:
+            if serial in self._all:
+                self._all[serial].enb = enb
+        for serial, cell in findings.cells:
+            if (
+                serial in self._all
+                and len(cells := self._all[serial].cells) < MAX_CELLS
+                and cell not in cells
+            ):
+                cells.append(cell)
 
     def next_serial(self) -> int:
         self._serial += 1

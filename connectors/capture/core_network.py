@@ -6,6 +6,7 @@ from zlib import crc32
 
 from connectors.capture import payloads
 from connectors.capture.sink import Sink
+from connectors.decoding.decoder import Vectors
 from connectors.protocols import diameter, gtpv2
 from connectors.protocols.aper import DecodeError
 from connectors.protocols.tunnels import address_text
@@ -104,8 +105,8 @@ class CoreNetwork:
         except DecodeError as error:
             self._sink.faults.append(f"Diameter {event.message} does not decode: {error}")
             return
-        if self._sink.ciphers.keys is not None:
-            self._sink.ciphers.keys.add_vectors(vectors)
+        if vectors and self._sink.deciphers:
+            self._sink.events.append(Vectors(vectors))
         self._publish(event, pair, event.message.endswith("Answer"))
 
     def segment(self, ts_us: int, pair: bytes, sequence: int, payload: bytes, is_cut: bool) -> bool:

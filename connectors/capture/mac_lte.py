@@ -107,7 +107,7 @@ class MacLte:
 
     def _rrc(self, ue: str, channel: str, pdu: bytes) -> Signalling | None:
         event = self._event("rrc", ue, pdu)
-        if not read_rrc(self._messages, event, channel, pdu, self._messages.ciphers):
+        if not read_rrc(self._messages, event, channel, pdu, self._messages.stage.ciphers()):
             return None
         self._messages.events.append(event)
         return event

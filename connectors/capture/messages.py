@@ -1,13 +1,17 @@
-"""Turns the messages of an association into events, and names its link and its ends."""
+"""Passes the messages of an association on to be decoded, and names its link and its ends."""
 
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from ipaddress import ip_address
 from zlib import crc32
 
 from connectors.capture import payloads
 from connectors.capture.associations import MAX_ASSOCIATIONS, Association, End
-from connectors.capture.payloads import S1AP, S1AP_PORT, X2AP_PORT
+from connectors.capture.payloads import S1AP, S1AP_PORT, X2AP, X2AP_PORT
 from connectors.capture.sink import Sink
+from connectors.decoding.decoder import Findings, origin
+from connectors.decoding.stage import Spread, Stage
 from connectors.input_format import ReadOptions
 from connectors.protocols import s1ap
 from connectors.protocols.aper import DecodeError
@@ -16,8 +20,9 @@ from connectors.protocols.x2ap import decode_x2ap
 from connectors.userplane.meter import Meter, SavedMeter
 from pipeline.events import Signalling, Traffic
 
-#: Enough cells to tell one eNB from a gateway that serves several.
-MAX_CELLS = 16
+#: The procedures whose messages name tunnels. S1AP: Handover Resource Allocation, Path Switch, E-RAB Setup,
+#: Initial Context Setup and E-RAB Modification Indication. X2AP: Handover Preparation.
+_WITH_TUNNELS = {S1AP: (b"\x01", b"\x03", b"\x05", b"\x09", b"\x32"), X2AP: (b"\x00",)}
 
 #: The ciphers, the name of the node behind each address, and the MMEs.
 SavedMessages = tuple[SavedCiphers, dict[bytes, bytes], list[bytes]]
@@ -30,15 +35,19 @@ class Messages(Sink):
         skipped: Counter[str],
         saved: SavedMessages | None,
         meter: SavedMeter | None,
+        spread: Spread,
+        found: Callable[[Findings], None],
     ) -> None:
-        ciphers, nodes, mmes = saved or (None, {}, [])
-        super().__init__(options.pool, options.plmn, Ciphers(ciphers))
-        self._skipped = skipped
-        self.meter = Meter(self._publish, skipped, meter)
+        saved_ciphers, nodes, mmes = saved or (None, {}, [])
+        ciphers = Ciphers(saved_ciphers)
         if options.decipher:
             from connectors.protocols.nas_keys import Keys
 
-            self.ciphers.keys = Keys()
+            ciphers.keys = Keys()
+        self.stage = Stage(ciphers, spread, found)
+        super().__init__(options, self.stage.items)
+        self._skipped = skipped
+        self.meter = Meter(self._publish, skipped, meter)
         #: The first address of a multihomed node, by each of its addresses.
         self._nodes = nodes
         self._mmes = dict.fromkeys(mmes)
@@ -48,7 +57,7 @@ class Messages(Sink):
         self.events.append(summary)
 
     def save(self) -> SavedMessages:
-        return self.ciphers.save(), self._nodes, list(self._mmes)
+        return self.stage.save(), self._nodes, list(self._mmes)
 
     def message(
         self, ts_us: int, identifier: int, association: Association, side: int, protocol: str, pdu: bytes
@@ -60,32 +69,22 @@ class Messages(Sink):
             association.link = _link_name(association)
         if protocol == S1AP and association.mme_side is None:
             self._orient(association, side, s1ap.direction_of(pdu))
-        event = self.template(association, side, protocol)
-        event.ts_us, event.id = ts_us, identifier
-        self.decode(event, association, pdu)
+        if self.meter.summaries:
+            self.rename_tunnels(ts_us, protocol, pdu)
+        sender = origin(self.template(association, side, protocol), association.serial)
+        self.events.append((sender, ts_us, identifier, self.number, pdu))
 
-    def decode(self, event: Signalling, association: Association, pdu: bytes) -> None:
-        """Fill a copy of the template and pass it on."""
-        try:
-            if event.protocol == S1AP:
-                s1ap.fill(event, pdu, self.ciphers)
-            else:
-                decode_x2ap(pdu, event)
-        except DecodeError as error:
-            self.faults.append(f"{event.protocol.upper()} {event.message or 'PDU'} does not decode: {error}")
-            return
-        if event.erabs:
-            self.meter.rename(event.ts_us, event.erabs)
-        self.events.append(event)
-        if self.ciphers.fault:
-            self.faults.append(f"the NAS PDU in {event.message} does not decode: {self.ciphers.fault}")
-            self.ciphers.fault = ""
-        if event.cell:
-            cells = association.cells
-            if len(cells) < MAX_CELLS and event.cell not in cells:
-                cells.append(event.cell)
-        elif event.enb:
-            association.enb = event.enb
+    def rename_tunnels(self, ts_us: int, protocol: str, pdu: bytes) -> None:
+        """The meter cannot wait for the decoder: it must know before the next user packet."""
+        if pdu[1:2] in _WITH_TUNNELS[protocol]:
+            event = Signalling(1, ts_us, self.source, protocol=protocol, message="")
+            # The decoder will report the fault.
+            with suppress(DecodeError):
+                if protocol == S1AP:
+                    s1ap.read_ies(event, pdu)
+                else:
+                    decode_x2ap(pdu, event)
+                self.meter.rename(ts_us, event.erabs)
 
     def ended(self, ts_us: int, association: Association, side: int, how: str) -> None:
         if association.link:

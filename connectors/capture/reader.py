@@ -1,11 +1,12 @@
 """Reads one recording, which may be a pipe or a series of rotated files."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from io import BufferedIOBase
 from itertools import islice
-from struct import Struct
+from typing import NamedTuple
 
 import msgspec
 
@@ -14,10 +15,12 @@ from connectors.capture.core_network import CoreNetwork, SavedCoreNetwork
 from connectors.capture.fragments import SavedFragments
 from connectors.capture.frames import Damage, Frame
 from connectors.capture.messages import Messages, SavedMessages
-from connectors.capture.mirrors import ETHERNET
-from connectors.capture.network import SCTP, Network
+from connectors.capture.network import Network
 from connectors.capture.radio import Radio, SavedRadio
 from connectors.capture.sctp import SavedSctp, Sctp, packet_is_free_of_imsi
+from connectors.capture.shortcut import pass_on
+from connectors.decoding.source import Source
+from connectors.decoding.stage import Spread
 from connectors.input_format import Batch, Opening, ReadOptions
 from connectors.userplane.meter import SavedMeter
 from pipeline.errors import CellwatchError
@@ -27,16 +30,6 @@ from pipeline.records import Reject
 #: How many packets `opening` looks at, and how far it goes on while user traffic is all it finds.
 OPENING_PACKETS = 500
 MAX_OPENING_PACKETS = 50_000
-
-_LINUX_COOKED = 113
-#: For the commonest links, one step reads the EtherType with the first octet of IPv4, the total length, the
-#: fragment word, the protocol and the SCTP key. The number is the size of the link header.
-_SHORTCUTS = {
-    ETHERNET: (Struct(">12x3sxH2xHxB2x16s4x").unpack_from, 14),
-    _LINUX_COOKED: (Struct(">14x3sxH2xHxB2x16s4x").unpack_from, 16),
-}
-_PLAIN_IPV4 = b"\x08\x00\x45"
-_IP_AND_SCTP_HEADERS = 32
 
 
 class _Saved(msgspec.Struct):
@@ -50,18 +43,37 @@ class _Saved(msgspec.Struct):
     meter: SavedMeter | None = None
 
 
+class _Read(NamedTuple):
+    """What one read of the stream gave, kept until its PDUs have been decoded."""
+
+    frames: list[Frame]
+    damage: list[Damage]
+    last_ts_us: int
+
+
 class CaptureReader:
     #: What the offsets of frames and damage count.
     OFFSET_UNIT = "byte"
 
-    def __init__(self, options: ReadOptions, saved: bytes | None = None) -> None:
+    def __init__(
+        self, options: ReadOptions, saved: bytes | None = None, spread: Spread | None = None
+    ) -> None:
         try:
             state = msgspec.msgpack.decode(saved, type=_Saved) if saved else _Saved()
         except msgspec.DecodeError as error:
             raise CellwatchError(f"the saved state of the capture reader is damaged: {error}") from None
-        self._last_ts_us = state.last_ts_us
+        #: Of the last packet read, and of the last one in the batches given out.
+        self._read_ts_us = self._last_ts_us = state.last_ts_us
         self._skipped: Counter[str] = Counter()
-        self._messages = Messages(options, self._skipped, state.messages, state.meter)
+        self._messages = Messages(
+            options,
+            self._skipped,
+            state.messages,
+            state.meter,
+            spread or Spread.for_workers(options.workers),
+            lambda findings: self._sctp.table.note(findings),
+        )
+        self._stage = self._messages.stage
         self._messages.source = options.source or state.source
         self._core = CoreNetwork(self._messages, self._skipped, state.core)
         self._meter = self._messages.meter
@@ -91,60 +103,56 @@ class CaptureReader:
     def frames(
         self, stream: BufferedIOBase, read_size: int = READ_SIZE
     ) -> Iterator[tuple[list[Frame], list[Damage]]]:
-        return read_frames(stream, self._last_ts_us, read_size)
+        return read_frames(stream, self._read_ts_us, read_size)
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
-        for frames, damage in self.frames(stream):
-            self.decode(frames, damage)
-            events, self._messages.events = self._messages.events, []
-            damage.sort(key=lambda each: each[0])
-            rejects = [
-                Reject(name, f"packet {number}, {self.OFFSET_UNIT} {offset}", why)
-                for offset, number, why in damage
-            ]
-            yield Batch(events, rejects)
+        stage = self._stage
+        reads: deque[_Read] = deque()
+        with Source(stream) as source, closing(stage):
+            for frames, damage in self.frames(source):
+                self.decode(frames, damage)
+                stage.consider_spreading(source.waited_s)
+                stage.submit()
+                reads.append(_Read(frames, damage, self._read_ts_us))
+                while reads and (stage.is_due() or not source.is_ready()):
+                    yield self._batch(name, reads.popleft())
+            while reads:
+                yield self._batch(name, reads.popleft())
+            stage.end_file()
         self._radio.handset.flush()
         self._meter.tell_so_far(self._last_ts_us)
-        if self._messages.events:
-            events, self._messages.events = self._messages.events, []
-            yield Batch(events)
+        if stage.items:
+            stage.submit()
+            yield stage.take()[0]
+
+    def _batch(self, name: str, read: _Read) -> Batch:
+        batch, faults = self._stage.take()
+        if faults:
+            offsets = {number: offset for _, _, _, number, offset in read.frames}
+            read.damage.extend((offsets[number], number, why) for number, why in faults)
+        batch.rejects = [
+            Reject(name, f"packet {number}, {self.OFFSET_UNIT} {offset}", why)
+            for offset, number, why in sorted(read.damage, key=lambda each: each[0])
+        ]
+        self._last_ts_us = read.last_ts_us
+        return batch
 
     def has_signalling(self) -> bool:
         """Whether the frames decoded so far were of an eNB or a handset."""
         return bool(self.marks()) or any(
             isinstance(event, Signalling) and event.protocol not in ("gtpv2", "diameter")
-            for event in self._messages.events
+            for event in self._stage.decoded()
         )
 
     def decode(self, frames: list[Frame], damage: list[Damage]) -> None:
-        """Decode the frames, adding to `damage` what cannot be used."""
+        """Take the frames apart as far as their PDUs, adding to `damage` what cannot be used."""
         if not frames:
             return
         if not self._messages.source:
             first = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=frames[0][0])
             self._messages.source = f"capture-{first:%Y%m%dT%H%M%S.%f}"
-        self._last_ts_us = frames[-1][0]
-        faults, sctp_packet, any_frame = self._messages.faults, self._sctp.packet, self._network.frame
-        known_link, shortcut, ip_at, chunks_at = -1, None, 0, 0
-        meter = self._meter
-        for ts_us, link, frame, number, offset in frames:
-            if not meter.earliest_us <= ts_us < meter.latest_us:
-                meter.tick(ts_us)
-            if link != known_link:
-                known_link = link
-                shortcut, ip_at = _SHORTCUTS.get(link, (None, 0))
-                chunks_at = ip_at + _IP_AND_SCTP_HEADERS
-            if shortcut and len(frame) >= chunks_at:
-                kind, total, fragment, protocol, key = shortcut(frame)
-                if protocol == SCTP and kind == _PLAIN_IPV4 and total and not fragment & 0x3FFF:
-                    sctp_packet(ts_us, key, frame, chunks_at, ip_at + total)
-                else:
-                    any_frame(ts_us, link, frame)
-            else:
-                any_frame(ts_us, link, frame)
-            if faults:
-                damage.extend((offset, number, cause) for cause in faults)
-                faults.clear()
+        self._read_ts_us = frames[-1][0]
+        pass_on(frames, damage, self._messages, self._sctp, self._network)
 
     def marks(self) -> frozenset[str]:
         return self._sctp.marks()

@@ -22,15 +22,15 @@ from connectors.capture.fragments import Fragments, SavedFragments
 from connectors.capture.messages import Messages
 from connectors.capture.seen import SavedChunks, SeenChunks
 from connectors.capture.tracker import TSN_REACH, Data, Tracker, is_guessable
+from connectors.decoding.decoder import origin
 from connectors.protocols.diameter import is_s6a
-from pipeline.events import Signalling
 
 MAX_MARKS = 2 * MAX_ASSOCIATIONS
 
 DATA, INIT, INIT_ACK, SACK, ABORT, COOKIE_ECHO, SHUTDOWN_COMPLETE, I_DATA = 0, 1, 2, 3, 6, 10, 14, 64
 _ENDINGS = {ABORT: "Abort", 7: "Shutdown", 8: "Shutdown", SHUTDOWN_COMPLETE: "Shutdown"}
-_FIRST, _LAST, _WHOLE = 2, 1, 3
-_DATA_HEADER = 16
+_FIRST, _LAST, WHOLE = 2, 1, 3
+DATA_HEADER = 16
 _FRAGMENT_LIFETIME_US = 600_000_000
 _ID_MASK = (1 << 63) - 1
 
@@ -41,13 +41,14 @@ _ports_and_tag = Struct(">HHI").unpack
 SavedSctp = tuple[SavedAssociations, SavedChunks, SavedFragments, list[bytes]]
 
 
-class _Path(msgspec.Struct, gc=False):
+class Path(msgspec.Struct, gc=False):
     """What is settled about the packets with one key. It only saves time: dropping it changes no result."""
 
     association: Association
     end: End
     ppid: int
-    template: Signalling
+    protocol: str
+    origin: bytes
     flow_bits: int
     salt: int
 
@@ -68,14 +69,14 @@ def chunks(data: bytes, at: int, end: int) -> Iterator[tuple[int, int, int]]:
 def packet_is_free_of_imsi(part: bytes, is_beginning: bool) -> bool:
     """Whether this part of an SCTP packet has only S1AP and X2AP messages that cannot hold an IMSI."""
     starts = [at for kind, at, _ in chunks(part, 12, len(part)) if kind == DATA]
-    if not is_beginning or not starts or starts[-1] + _DATA_HEADER > len(part):
+    if not is_beginning or not starts or starts[-1] + DATA_HEADER > len(part):
         return False
     source_port, destination_port, _ = _ports_and_tag(part[:8])
     for at in starts:
         _, flags, size, _, ppid = _data_header(part, at)
         if payloads.by_number(ppid, source_port, destination_port) not in payloads.DECODED:
             return False
-        if not payloads.is_free_of_imsi(part[at + _DATA_HEADER : at + size], bool(flags & _FIRST)):
+        if not payloads.is_free_of_imsi(part[at + DATA_HEADER : at + size], bool(flags & _FIRST)):
             return False
     return True
 
@@ -95,50 +96,51 @@ class Sctp:
         self._skipped = skipped
         #: Never saved, since these may hold IMSIs and keys.
         self._other_fragments = Fragments(_FRAGMENT_LIFETIME_US)
-        self._paths: dict[bytes, _Path] = {}
+        self.paths: dict[bytes, Path] = {}
         self._marks = dict.fromkeys(marks)
-        self._seen = SeenChunks(chunks_seen)
-        self.table = Associations(lambda key: self._paths.pop(key, None), associations)
+        self.seen = SeenChunks(chunks_seen)
+        self.table = Associations(lambda key: self.paths.pop(key, None), associations)
         self.fragments = Fragments(_FRAGMENT_LIFETIME_US, fragments)
-        self._tracker = Tracker(self.table, self._seen, messages.ended)
+        self._tracker = Tracker(self.table, self.seen, messages.ended, messages.stage.catch_up)
 
     def save(self) -> SavedSctp:
         fragments = self.fragments.save(payloads.is_free_of_imsi)
-        return self.table.save(), self._seen.save(), fragments, list(self._marks)
+        return self.table.save(), self.seen.save(), fragments, list(self._marks)
 
     def marks(self) -> frozenset[str]:
-        return frozenset(map(mark, self._marks.keys() | {key[-8:] for key in self._paths}))
+        return frozenset(map(mark, self._marks.keys() | {key[-8:] for key in self.paths}))
 
     def reject(self, cause: str) -> None:
         self._messages.faults.append(cause)
 
     def packet(self, ts_us: int, key: bytes, data: bytes, at: int, end: int) -> None:
         """The hot path: SACKs, and whole messages with the next TSNs of a settled association."""
-        path = self._paths.get(key)
+        path = self.paths.get(key)
         if path is not None and end <= len(data):
             sender = path.end
-            while at + _DATA_HEADER <= end:
+            while at + DATA_HEADER <= end:
                 kind, flags, size, tsn, ppid = _data_header(data, at)
                 stop = at + size
-                if size < _DATA_HEADER or stop > end:
+                if size < DATA_HEADER or stop > end:
                     break
                 if kind != SACK:
                     highest = sender.highest
-                    if kind or flags & _WHOLE != _WHOLE or ppid != path.ppid:
+                    if kind or flags & WHOLE != WHOLE or ppid != path.ppid:
                         break
                     if highest is None or not 0 < tsn - highest <= TSN_REACH:
                         break
                     sender.highest = tsn
                     path.association.last_us = ts_us
-                    pdu = data[at + _DATA_HEADER : stop]
-                    recent = self._seen.recent
+                    pdu = data[at + DATA_HEADER : stop]
+                    recent = self.seen.recent
                     recent[path.flow_bits | tsn] = crc = crc32(pdu)
                     if len(recent) >= seen.WINDOW:
-                        self._seen.age()
-                    event = path.template.__copy__()  # type: ignore[attr-defined]
-                    event.ts_us = ts_us
-                    event.id = crc << 31 ^ tsn ^ path.salt or 1
-                    self._messages.decode(event, path.association, pdu)
+                        self.seen.age()
+                    messages = self._messages
+                    if messages.meter.summaries:
+                        messages.rename_tunnels(ts_us, path.protocol, pdu)
+                    identifier = crc << 31 ^ tsn ^ path.salt or 1
+                    messages.events.append((path.origin, ts_us, identifier, messages.number, pdu))
                 at += size + 3 & ~3
             if at >= end:
                 return
@@ -156,19 +158,19 @@ class Sctp:
         captured = min(end, len(data))
         reached = at
         for kind, start, size in chunks(data, at, captured):
-            if size < (_DATA_HEADER if kind == DATA else 4) or start + size > end:
+            if size < (DATA_HEADER if kind == DATA else 4) or start + size > end:
                 # Some writers count the padding of a short Ethernet frame as part of the packet.
                 if any(data[start:captured]):
                     self.reject(f"an SCTP chunk has the impossible length {size}")
                 return
             if start + size > captured:
-                self._cut(pair, data[start:captured], more=start + size + _DATA_HEADER < end)
+                self._cut(pair, data[start:captured], more=start + size + DATA_HEADER < end)
                 return
             if kind != INIT:
                 self._mark(key[-8:])
             self._chunk(ts_us, pair, tag, data[start : start + size])
             reached = start + size
-        if reached + _DATA_HEADER < end:
+        if reached + DATA_HEADER < end:
             self._cut(pair, b"", more=True)
 
     def _chunk(self, ts_us: int, pair: bytes, tag: int, chunk: bytes) -> None:
@@ -191,9 +193,9 @@ class Sctp:
 
     def _data(self, ts_us: int, pair: bytes, tag: int, chunk: bytes) -> None:
         _, flags, _, tsn, ppid = _data_header(chunk)
-        pdu = chunk[_DATA_HEADER:]
+        pdu = chunk[DATA_HEADER:]
         protocol = self._protocol(pair, ppid)
-        whole = flags & _WHOLE == _WHOLE
+        whole = flags & WHOLE == WHOLE
         if not protocol and not ppid and whole:
             protocol = payloads.by_content(pdu)
         crc = crc32(pdu)
@@ -243,20 +245,20 @@ class Sctp:
         if oriented(pair, side) != association.pairs[0]:
             for seen_end, known in zip(ends_of(oriented(pair, side)), association.ends, strict=True):
                 self._messages.same_node(seen_end.address, known.address)
-        template = self._messages.template(association, side, association.protocol)
-        self._paths[pair + end.tag.to_bytes(4)] = _Path(
-            association, end, ppid, template, end.flow << 32, salt
+        sender = origin(self._messages.template(association, side, association.protocol), association.serial)
+        self.paths[pair + end.tag.to_bytes(4)] = Path(
+            association, end, ppid, association.protocol, sender, end.flow << 32, salt
         )
 
     def _cut(self, pair: bytes, chunk: bytes, more: bool) -> None:
         """The capture lacks the rest of `chunk`, and with `more` there was room for messages after it."""
         is_data = chunk[:1] == bytes([DATA])
-        ppid = _data_header(chunk)[4] if is_data and len(chunk) >= _DATA_HEADER else 0
+        ppid = _data_header(chunk)[4] if is_data and len(chunk) >= DATA_HEADER else 0
         protocol = self._protocol(pair, ppid)
         if protocol in payloads.DECODED and (is_data or more):
             self.reject(f"the {protocol.upper()} packet is cut short: the snap length is too small")
         elif protocol == payloads.DIAMETER and is_data:
-            if is_s6a(chunk[_DATA_HEADER:]):
+            if is_s6a(chunk[DATA_HEADER:]):
                 self.reject("the Diameter packet is cut short: the snap length is too small")
         elif is_data:
             self._skipped[protocol or payloads.OTHER_SCTP] += 1

@@ -1,18 +1,21 @@
 """Where the decoders of one capture put what they find."""
 
-from connectors.protocols.nas_security import Ciphers
-from pipeline.events import Event
+from connectors.decoding.decoder import Item
+from connectors.input_format import ReadOptions
 
 
 class Sink:
-    def __init__(self, pool: str, plmn: str, ciphers: Ciphers) -> None:
+    def __init__(self, options: ReadOptions, events: list[Item]) -> None:
         self.source = ""
-        self.pool = pool
+        self.pool = options.pool
         #: For a log that does not name its network.
-        self.plmn = plmn
-        self.ciphers = ciphers
+        self.plmn = options.plmn
+        self.deciphers = options.decipher
         #: Of the GSMTAP packet being decoded: the source and destination addresses, then the two ports.
         self.gsmtap_pair = b""
-        self.events: list[Event] = []
+        #: In order, with the S1AP and X2AP messages still as PDUs.
+        self.events = events
+        #: The number of the current packet.
+        self.number = 0
         #: Why the current packet, or a part of it, could not be used.
         self.faults: list[str] = []

@@ -61,12 +61,18 @@ def is_guessable(tag: int) -> bool:
 
 class Tracker:
     def __init__(
-        self, table: Associations, seen: SeenChunks, ended: Callable[[int, Association, int, str], None]
+        self,
+        table: Associations,
+        seen: SeenChunks,
+        ended: Callable[[int, Association, int, str], None],
+        catch_up: Callable[[], None],
     ) -> None:
         self._table = table
         self._seen = seen
         #: Is told the time, the association, the side that ended it, and how.
         self._ended = ended
+        #: Brings the eNBs and cells of the associations up to date.
+        self._catch_up = catch_up
 
     def data(self, chunk: Data) -> tuple[Association, int, bool]:
         """The association and side of a chunk, and whether the chunk is new."""
@@ -197,6 +203,8 @@ class Tracker:
         if crc == chunk.crc:
             return setup and ahead < 0 and chunk.ts_us - association.opened_us > _LAST_RETRANSMISSION_US
         if setup:
+            if association.loose_tsns:
+                self._catch_up()
             return not 0 < ahead <= TSN_REACH and not (association.loose_tsns and not association.enb)
         if crc is None:
             return closed and abs(ahead) > _reach(is_guessable(chunk.tag))
@@ -253,6 +261,8 @@ class Tracker:
         if payloads.is_setup_request(chunk.protocol, chunk.beginning):
             return association.used
         cell = payloads.cell_in(chunk.protocol, chunk.beginning)
+        if cell:
+            self._catch_up()
         return bool(cell) and _is_foreign(cell, association, is_guessable(chunk.tag))
 
     def _part(self, association: Association, pair: bytes) -> None:

@@ -80,6 +80,9 @@ class Keys:
         #: By connection, S-TMSI, the MME's id for the UE, and handover container.
         self._contexts: OrderedDict[str, _Security] = OrderedDict()
 
+    def size(self) -> int:
+        return len(self._vectors) + len(self._contexts)
+
     def add_vectors(self, vectors: dict[int, bytes]) -> None:
         for challenge, kasme in vectors.items():
             if len(kasme) == _KASME_SIZE:

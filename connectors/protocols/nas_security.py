@@ -32,6 +32,8 @@ _SECURITY_MODE_COMPLETE = (Nas("SecurityModeComplete"),)
 
 #: The connections (link, `ue` or eNB UE id, MME UE id, whether the cipher is null) and each MME's trust.
 SavedCiphers = tuple[list[tuple[str, int | str | None, int | None, bool]], dict[str, int]]
+#: A connection as in `SavedCiphers`, with None for one that is forgotten, and the name of its MME.
+Change = tuple[str, int | str | None, int | None, bool | None, str]
 
 
 @lru_cache(maxsize=1024)
@@ -62,6 +64,18 @@ class Ciphers:
         self.fault = ""
         #: Set to decipher.
         self.keys: Keys | None = None
+        #: Set to a list, to collect the changes that `replay` repeats in a copy of this object.
+        self.journal: list[Change] | None = None
+
+    def size(self) -> int:
+        return len(self._connections) + (self.keys.size() if self.keys else 0)
+
+    def replay(self, journal: list[Change]) -> None:
+        for link, ue, mme_ue_id, null, mme in journal:
+            if null is None:
+                del self._connections[link, ue]
+            else:
+                self._remember(link, ue, mme_ue_id, null, mme)
 
     def save(self) -> SavedCiphers:
         return [(*key, *state) for key, state in self._connections.items()], self._trust
@@ -72,6 +86,8 @@ class Ciphers:
         state = self._connections.get(key)
         if state and (any_owner or state[0] == event.mme_ue_id):
             del self._connections[key]
+            if self.journal is not None:
+                self.journal.append((*key, None, None, ""))
 
     def read(self, event: Signalling, pdu: bytes, erab: Erab | None = None) -> Messages:
         """The messages in a PDU that `event` carries, in the item of `erab` if given."""
@@ -135,11 +151,16 @@ class Ciphers:
         return messages if self._trust.get(event.mme or event.link, 0) > 0 else _unreadable(len(body))
 
     def _learn(self, event: Signalling, null: bool) -> None:
-        if event.ue or event.enb_ue_id is not None:
-            self._connections[event.link, event.ue or event.enb_ue_id] = event.mme_ue_id, null
+        change = event.link, event.ue or event.enb_ue_id, event.mme_ue_id, null, event.mme or event.link
+        self._remember(*change)
+        if self.journal is not None:
+            self.journal.append(change)
+
+    def _remember(self, link: str, ue: int | str | None, mme_ue_id: int | None, null: bool, mme: str) -> None:
+        if ue is not None:
+            self._connections[link, ue] = mme_ue_id, null
             if len(self._connections) > MAX_CONNECTIONS:
                 self._connections.popitem(last=False)
-        mme = event.mme or event.link
         self._trust[mme] = min(self._trust.get(mme, 0) + 1, 1) if null else 1 - DOUBT
         if len(self._trust) > MAX_MMES:
             del self._trust[next(iter(self._trust))]

@@ -1,6 +1,6 @@
 """S1AP (TS 36.413): walks the IE list of a PDU and reads the IEs that an event carries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from struct import Struct
 from typing import Literal
@@ -15,8 +15,8 @@ from pipeline.events import Erab, Signalling, UeIds
 
 Direction = Literal["", "uplink", "downlink"]
 #: NAS PDUs, each with the E-RAB whose item held it.
-_Carried = list[tuple[bytes, Erab | None]]
-_Handler = Callable[[Signalling, bytes], _Carried | None]
+Carried = Sequence[tuple[bytes, Erab | None]]
+_Handler = Callable[[Signalling, bytes], Carried | None]
 
 _STARTED_BY_ENB = frozenset(
     {0, 2, 3, 4, 8, 12, 13, 16, 17, 18, 20, 22, 24, 28, 29, 32, 33}
@@ -58,8 +58,12 @@ def _identify(header: bytes) -> tuple[str, Direction]:
 
 
 def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
-    """The hot path: the IEs of nearly every message are read in line, the others through `_HANDLERS`."""
-    carried: _Carried | None = None
+    read_nas(event, read_ies(event, pdu) or (), ciphers)
+
+
+def read_ies(event: Signalling, pdu: bytes) -> Carried | None:
+    """Returns the NAS PDUs, or None if the message means nothing to the ciphers either."""
+    carried: Carried | None = None
     nas: bytes | None = None
     handover: dict[int, bytes] | None = None
     try:
@@ -73,7 +77,7 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
             pdu = octets(pdu, 3)[0]
             at, count = 3, pdu[1] << 8 | pdu[2]
         if not direction and message == "PrivateMessage":
-            return
+            return None
         while count:
             count -= 1
             ie, size = _ie_header(pdu, at)
@@ -108,19 +112,22 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
             s1ap_handover.read_cells(event, handover)
     except OVERRUN:
         raise DecodeError("the PDU or one of its IEs ends early") from None
-    if ciphers.keys is not None:
-        ciphers.keys.follow(event)
-    if message in _CIPHER_ENDS:
-        ciphers.forget(event, any_owner=message in _OPENING)
-    elif message == "InitialContextSetupRequest" and not event.mdt_allowed:
+    if message == "InitialContextSetupRequest" and not event.mdt_allowed:
         # TS 32.422 4.6.2 obliges the MME to send consent here, but not in an S1 Handover Request.
         event.mdt_allowed = False
     # A NAS Non Delivery Indication hands back a message that has been counted already.
     if nas is not None and message != "NASNonDeliveryIndication":
-        event.nas = ciphers.read(event, nas)
-    if carried:
-        for nas, erab in carried:
-            event.nas += ciphers.read(event, nas, erab)
+        return [(nas, None), *(carried or ())]
+    return carried or (() if message in _CIPHER_ENDS else None)
+
+
+def read_nas(event: Signalling, carried: Carried, ciphers: Ciphers) -> None:
+    if ciphers.keys is not None:
+        ciphers.keys.follow(event)
+    if event.message in _CIPHER_ENDS:
+        ciphers.forget(event, event.message in _OPENING)
+    for nas, erab in carried:
+        event.nas += ciphers.read(event, nas, erab)
 
 
 def _padded_ue_id(pdu: bytes, length_at: int) -> tuple[int, int, int]:
@@ -224,8 +231,8 @@ def _reset_connection(item: bytes) -> UeIds:
 
 
 def _listed(read_item: Callable[[bytes], tuple[Erab, bytes | None]]) -> _Handler:
-    def handle(event: Signalling, value: bytes) -> _Carried:
-        carried: _Carried = []
+    def handle(event: Signalling, value: bytes) -> Carried:
+        carried: list[tuple[bytes, Erab | None]] = []
         for item in items(value):
             erab, nas = read_item(item)
             event.erabs += (erab,)

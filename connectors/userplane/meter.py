@@ -44,7 +44,9 @@ class Meter:
         saved = saved or SavedMeter()
         self._publish = publish
         self._skipped = skipped
-        self._second, self._summaries = saved.second, saved.summaries
+        self._second = saved.second
+        #: Those not yet published. It stays the same object.
+        self.summaries = saved.summaries
         self._tcp, self._rtp, self._hops = tcp.Tcp(saved.tcp), Rtp(saved.rtp), hops.Hops(saved.hops)
         #: By addresses and TEID: the tunnel, its sender, its key, and the name of its hop.
         self._paths: dict[bytes, tuple[str, str, int, bytes]] = {}
@@ -53,9 +55,7 @@ class Meter:
         self._watch()
 
     def save(self) -> SavedMeter:
-        return SavedMeter(
-            self._second, self._summaries, self._tcp.save(), self._rtp.save(), self._hops.save()
-        )
+        return SavedMeter(self._second, self.summaries, self._tcp.save(), self._rtp.save(), self._hops.save())
 
     def _watch(self) -> None:
         if self._second is not None:
@@ -79,23 +79,22 @@ class Meter:
         self._tell_all(second * _SECOND)
 
     def _tell_all(self, ts_us: int) -> None:
-        for tunnel in list(self._summaries):
+        for tunnel in list(self.summaries):
             self._tell(ts_us, tunnel)
 
     def _tell(self, ts_us: int, tunnel: str) -> None:
-        for summary in self._summaries.pop(tunnel, {}).values():
+        for summary in self.summaries.pop(tunnel, {}).values():
             summary.ts_us = ts_us
             self._publish(summary)
 
     def rename(self, ts_us: int, erabs: tuple[Erab, ...]) -> None:
         """Signalling is about to give these tunnels out, so what they have carried was another bearer's."""
-        if self._summaries:
-            for erab in erabs:
-                self._tell(ts_us, erab.tunnel)
+        for erab in erabs:
+            self._tell(ts_us, erab.tunnel)
 
     def tell_so_far(self, ts_us: int) -> None:
         """A file has ended, and may be the last."""
-        for tunnel, senders in self._summaries.items():
+        for tunnel, senders in self.summaries.items():
             for sender, summary in senders.items():
                 if summary.packets or summary.tcp_setups or summary.end_marker_us or summary.hop_received:
                     rest = senders[sender] = _begun(tunnel, sender, summary.first_us)
@@ -104,7 +103,7 @@ class Meter:
                     self._publish(summary)
 
     def _summary(self, ts_us: int, tunnel: str, sender: str) -> Traffic:
-        senders = self._summaries.setdefault(tunnel, {})
+        senders = self.summaries.setdefault(tunnel, {})
         summary = senders.get(sender) or senders.setdefault(sender, _begun(tunnel, sender, ts_us))
         summary.last_us = max(ts_us, summary.last_us)
         return summary

@@ -11,7 +11,7 @@ import pytest
 
 from connectors.capture import CAPTURE
 from connectors.capture.containers import read_frames
-from connectors.capture.messages import Messages
+from connectors.decoding.decoder import Decoder
 from connectors.input_format import ReadOptions
 from connectors.protocols.nas_layouts import EMM_LAYOUTS, ESM_LAYOUTS
 from pipeline.events import Event, Measurement, Traffic
@@ -29,14 +29,16 @@ NAS_TYPES = {layout.name: code for (code, _), layout in (EMM_LAYOUTS | ESM_LAYOU
 def pdus():
     """Each event with the PDU it came from."""
     found = []
-    decode = Messages.decode
+    read_ies = Decoder.read_ies
 
-    def record(self, event, association, pdu):
-        found.append((event, pdu))
-        decode(self, event, association, pdu)
+    def record(self, items):
+        draft = read_ies(self, items)
+        sent = {item[1:3]: item[-1] for item in items if isinstance(item, tuple)}
+        found.extend((e, sent[e.ts_us, e.id]) for e in draft.events if (e.ts_us, e.id) in sent)
+        return draft
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Messages, "decode", record)
+        patch.setattr(Decoder, "read_ies", record)
         for path in samples().values():
             read(path.read_bytes())
     return found
