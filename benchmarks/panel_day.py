@@ -58,6 +58,8 @@ SAMPLES_PER_CELL = 200
 #: Sites stand on a square grid, this many to a row and this many degrees apart.
 SITES_PER_ROW, SPACING = 41, 0.01
 
+_STARTED_AT = "fromUnixTimestamp64Micro(toInt64(minute) * 1000000 + toInt64(cityHash64(seed, n) % 60000000))"
+
 
 def cell_id(number: int) -> str:
     return f"001-01-{(number // 3 + 1) * 256 + number % 3}"
@@ -156,7 +158,7 @@ def _fill_hour(store: Store, cells: int, hour: int) -> None:
         **place,
         **{name: f"if(n < bad, {value}, '')" for name, value in reason.items()},
         procedure="procedure",
-        started_at_us="toInt64(minute) * 1000000 + cityHash64(seed, n) % 60000000",
+        started_at=_STARTED_AT,
         outcome="if(n < bad, 'failure', 'success')",
         duration_ms=f"20 * exp(3 * pow({_random('seed', 'n')}, 2))",
         status_transfer_ms=f"if(procedure = 'x2_ho_out_execution', 15 + 30 * {_random('seed', 'n')}, NULL)",
@@ -193,14 +195,14 @@ def _fill_further_systems(store: Store) -> None:
 def _fill_calls(store: Store) -> None:
     """With one request to the core network for each attach."""
     common = {**_same("source", "cell", "imsi_group"), "rat": "'lte'", "call_id": "hex(cityHash64(seed, n))"}
-    common["started_at_us"] = "toInt64(minute) * 1000000 + cityHash64(seed, n) % 60000000"
+    common["started_at"] = _STARTED_AT
     common["outcome"] = "if(n < bad, 'failure', 'success')"
     each = "hour ARRAY JOIN range(toUInt64(attempts)) AS n WHERE procedure = "
     _insert(
         store,
         tables.CALLS,
         **common,
-        ended_at_us=f"{common['started_at_us']} + 20000000",
+        ended_at=f"{_STARTED_AT} + INTERVAL 20 SECOND",
         established="true",
         subscriber=f"hex(cityHash64(c, cityHash64(seed, n) % {SUBSCRIBERS_PER_CELL}))",
         root_cause="if(n < bad, ['unknown', 'weak_coverage', 'interference'][seed % 3 + 1], '')",
@@ -217,7 +219,7 @@ def _fill_samples(store: Store, cells: int) -> None:
     _insert(
         store,
         tables.SAMPLES,
-        ts_us=f"({int(START.timestamp())} + cityHash64(n) % {MINUTES * 60}) * 1000000",
+        ts=f"toDateTime({int(START.timestamp())} + cityHash64(n) % {MINUTES * 60})",
         rat="'lte'",
         source="'immediate_mdt'",
         cell=_cell("c"),

@@ -4,6 +4,7 @@ import base64
 import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from tempfile import NamedTemporaryFile
 from urllib.parse import parse_qsl, urlsplit
 
 from connectors.store.ddl import literal
@@ -50,16 +51,26 @@ class StandIn(ThreadingHTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         server, options = self.server, dict(parse_qsl(urlsplit(self.path).query))
-        sql = (options.get("query", "") + "\n" + self._body().decode()).strip()
+        text = (options.get("query", "").encode() + b"\n" + self._body()).lstrip()
         if server.down:
             return
-        if inserted := re.match(r"(INSERT INTO `?(\w+).*?) FORMAT ", sql):
+        with NamedTemporaryFile() as rows:
+            self._answer(text, options, rows)
+
+    def _answer(self, text, options, rows):
+        server = self.server
+        if inserted := re.match(rb"(INSERT INTO `?(\w+).*?) FORMAT (\w+)\n", text):
             given = [
                 f"{name} = {literal(value)}"
                 for name, value in options.items()
                 if name.startswith(_INSERT_SETTINGS)
             ]
-            sql = f"{inserted[1]} SETTINGS {', '.join(given)}{sql[inserted.end(1) :]}"
+            rows.write(text[inserted.end() :])
+            rows.flush()
+            head, table, format = (part.decode() for part in inserted.groups())
+            sql = f"{head} FROM INFILE {literal(rows.name)} SETTINGS {', '.join(given)} FORMAT {format}"
+        else:
+            sql = text.decode().strip()
         parameters = {name[6:]: value for name, value in options.items() if name.startswith("param_")}
         login = base64.b64encode(f"writer:{server.password}".encode()).decode()
         try:
@@ -70,7 +81,7 @@ class _Handler(BaseHTTPRequestHandler):
             status, body = 200, server.execute(sql, options.get("database", "default"), parameters)
         except RuntimeError as error:
             status, body = 500, str(error).encode()
-        if inserted and inserted[2] == server.fail_after:
+        if inserted and table == server.fail_after:
             server.down, server.fail_after = True, ""
             return
         self.send_response(status)

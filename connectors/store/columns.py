@@ -36,11 +36,6 @@ class Column:
     #: The function that merges the rows of one key.
     merge: str = ""
 
-    @property
-    def sent_as(self) -> str:
-        """ClickHouse guesses the unit of a number given for a DateTime64, and is wrong for 1970."""
-        return f"{self.name}_us" if MICROSECONDS in self.type else self.name
-
 
 def columns_of(record: type[msgspec.Struct], highest: tuple[str, ...] = ()) -> tuple[Column, ...]:
     def column(name: str, type_: str) -> Column:

@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable
 
 from connectors.config.sections import Retention
-from connectors.store.columns import SECONDS, Column
-from connectors.store.table import LONGEST, Table
+from connectors.store.columns import Column
+from connectors.store.table import LOAD_COLUMNS, LONGEST, Table
 
 #: How many of a table's latest inserts are recognised when they are sent again with their token.
 DEDUPLICATION_WINDOW = 1000
@@ -45,17 +45,11 @@ def _definitions(table: Table) -> list[str]:
     for column in table.columns:
         if column.merge:
             definitions.append(f"`{column.name}` SimpleAggregateFunction({column.merge}, {column.type})")
-        elif column.sent_as != column.name:
-            sent = "Nullable(Int64)" if column.type.startswith("Nullable") else "Int64"
-            definitions.append(f"{column.sent_as} {sent} EPHEMERAL")
-            definitions.append(
-                f"{column.name} {column.type} DEFAULT fromUnixTimestamp64Micro({column.sent_as}, 'UTC')"
-            )
         else:
             definitions.append(f"`{column.name}` {column.type}")
     definitions += [f"{column.name} {column.type} MATERIALIZED {column.value}" for column in table.derived]
     if table.retention:
-        definitions += ["load UInt64", f"loaded_at {SECONDS}"]
+        definitions += [f"{column.name} {column.type}" for column in LOAD_COLUMNS]
     return definitions
 
 

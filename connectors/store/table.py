@@ -7,6 +7,9 @@ from connectors.store.columns import SECONDS, Column, with_dictionary
 #: The retention of what the ledger knows about rows: as long as any of them.
 LONGEST = "longest"
 
+#: The last columns of a table that has a retention.
+LOAD_COLUMNS = (Column("load", "UInt64"), Column("loaded_at", SECONDS))
+
 
 @dataclass(frozen=True)
 class Table:
@@ -14,7 +17,7 @@ class Table:
     columns: tuple[Column, ...]
     #: The start of the sort key. A table that sums adds the rest of its grain.
     order: tuple[str, ...]
-    #: A field of `Retention`, or LONGEST. Such a table also has the columns `load` and `loaded_at`.
+    #: A field of `Retention`, or LONGEST. Such a table also has LOAD_COLUMNS.
     retention: str = ""
     #: Columns looked up by value though they do not lead the sort key.
     lookups: tuple[str, ...] = ()

@@ -1,65 +1,26 @@
 """The HTTP path: against a stand-in backed by the embedded engine, and on request against a real server."""
 
-import base64
 import os
-import re
 import socket
-import threading
 import uuid
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import urlsplit
 
 import pytest
 
 from connectors.store import StoreError, open_store
 from connectors.store.connection import locate
 from pipeline.errors import UsageError
+from tests.clickhouse_http import StandIn
 from tests.jobs.run.traffic import load, network, write
 from tests.stores import cellwatch
 
 PASSWORD = "p@ss/w0rd"
 
 
-class StandIn(BaseHTTPRequestHandler):
-    def do_POST(self):
-        parameters = dict(parse_qsl(urlsplit(self.path).query))
-        sql = (
-            parameters.get("query", "") + "\n" + self.rfile.read(int(self.headers["Content-Length"])).decode()
-        )
-        values = {name[6:]: value for name, value in parameters.items() if name.startswith("param_")}
-        engine, status = self.server.engine, 200
-        try:
-            if (
-                self.headers["Authorization"]
-                != "Basic " + base64.b64encode(f"ops:{PASSWORD}".encode()).decode()
-            ):
-                raise RuntimeError("Code: 516. DB::Exception: Authentication failed. (AUTHENTICATION_FAILED)")
-            engine.query(f"USE {parameters.get('database', 'default')}")
-            named = re.search(r"FORMAT (\w+)\s*$", sql)
-            body = engine.query(sql, named[1] if named else "TSV", params=values).bytes()
-        except RuntimeError as error:
-            status, body = 500, str(error).encode()
-        self.send_response(status)
-        if status != 200:
-            self.send_header("X-ClickHouse-Exception-Code", re.search(r"Code: (\d+)", body.decode())[1])
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
 def stand_in(tmp_path):
-    import chdb
-
-    with HTTPServer(("127.0.0.1", 0), StandIn) as server:
-        server.engine = chdb.connect(str(tmp_path / "server"))
-        threading.Thread(target=server.serve_forever).start()
-        yield f"http://ops@127.0.0.1:{server.server_port}"
-        server.shutdown()
-        server.engine.close()
+    with StandIn(tmp_path / "server", PASSWORD) as server:
+        yield server.url.removesuffix("/cellwatch")
 
 
 def check_loading(url, tmp_path):
@@ -81,7 +42,7 @@ def test_loading_over_http(stand_in, tmp_path, monkeypatch):
 
 def test_a_wrong_password_is_not_shown(stand_in):
     with pytest.raises(StoreError, match="Authentication failed") as raised:
-        open_store(url=stand_in.replace("ops@", "ops:hunter2@"))
+        open_store(url=stand_in.replace("writer@", "writer:hunter2@"))
     assert "hunter2" not in str(raised.value)
 
 
