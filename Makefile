@@ -6,7 +6,7 @@ INSTALL := $(UV) pip install --quiet --python $(BIN)/python
 # Without cached bytecode, each of the many processes that tests start compiles its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup lock docs demo live lint test bench
+.PHONY: setup lock samples docs site demo live lint check test bench
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -36,11 +36,20 @@ docs: setup
 	$(BIN)/python -m jobs.docs
 	$(BIN)/cellwatch grafana write deploy/grafana
 
-lint: setup
+site: setup
+	$(BIN)/mkdocs build --strict
+
+samples: setup
+	$(BIN)/python -m tests.samples
+
+lint: setup site
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check: lint
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile tests/pipeline
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
