@@ -15,8 +15,6 @@ import time
 from pathlib import Path
 from statistics import median
 
-from msgspec import Raw, msgpack
-
 from benchmarks import attach_speed
 from benchmarks.capture_speed import capture_of
 from connectors.capture.reader import CaptureReader
@@ -31,14 +29,19 @@ def children_cpu_s() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
+def length_of(array: bytes) -> int:
+    """From the header of a msgpack array."""
+    return array[0] & 15 if array[0] < 0xA0 else int.from_bytes(array[1 : 3 if array[0] == 0xDC else 5])
+
+
 def decode(capture: Path, processes: int) -> tuple[int, float, float, float]:
     """The events, the CPU seconds of the serial and the parallel part, and the wall time."""
     reader = CaptureReader(ReadOptions(), None, Spread(processes, is_forced=True))
-    count, split = 0, msgpack.Decoder(list[Raw]).decode
+    count = 0
     serial, parallel, wall = time.process_time(), children_cpu_s(), time.monotonic()
     with capture.open("rb") as stream:
         for batch in reader.read(stream, capture.name):
-            count += len(batch.events if batch.encoded is None else split(batch.encoded))
+            count += len(batch.events) if batch.encoded is None else length_of(batch.encoded)
     return count, time.process_time() - serial, children_cpu_s() - parallel, time.monotonic() - wall
 
 

@@ -55,22 +55,22 @@ class Pcap(Container):
     def _packets(self, buffer: bytes, at: int, frames: list[Frame]) -> tuple[int, str]:
         header, header_size, ticks, link = self._header, self._header_size, self._ticks, self._link
         size, base, number, ts_us = len(buffer), self._base, self._number, self.ts_us
-        cause = ""
-        while at + header_size <= size:
+        cause, last, add = "", size - header_size, frames.append
+        while at <= last:
             seconds, fraction, captured, wire = header(buffer, at)
             start = at + header_size
             end = start + captured
-            if (captured != wire or not 0 < captured <= MAX_PACKET) and (
+            if (captured != wire or not captured or captured > MAX_PACKET) and (
                 cause := self._fault(buffer, at, ts_us if number else None)
             ):
                 break
             if end > size:
                 break
             number += 1
-            time = seconds * 1_000_000 + fraction // ticks
+            time = seconds * 1_000_000 + (fraction if ticks == 1 else fraction // ticks)
             if time < LAST_TIME_US:
                 ts_us = time
-                frames.append((time, link, buffer[start:end], number, base + at))
+                add((time, link, buffer[start:end], number, base + at))
             else:
                 self.damage.append((base + at, number, BAD_TIME))
             at = end

@@ -16,6 +16,8 @@ _VLAN = b"\x81\x00"
 #: The EtherType and the first octet of IPv4 without options.
 _PLAIN_IPV4 = b"\x08\x00\x45"
 _IP_AND_SCTP_HEADERS = 32
+#: The type and flags of a SACK, and its length without gaps and duplicates.
+_SACK, _PLAIN_SACK = SACK << 8, 16
 #: `_PLAIN_IPV4`; IP's total length, fragment word and protocol; the SCTP key; and, if the first chunk is
 #: DATA, its type with its flags, its length, its TSN and its protocol identifier.
 _HEADERS = "3sxH2xHxB2x16s4xHHI4xI"
@@ -35,58 +37,57 @@ def pass_on(
     frames: list[Frame], damage: list[Damage], messages: Messages, sctp: Sctp, network: Network
 ) -> None:
     """The result is that of giving each frame to `network`. What cannot be used is added to `damage`."""
-    add, faults, meter, summaries = (
-        messages.events.append,
-        messages.faults,
-        messages.meter,
-        messages.meter.summaries,
-    )
+    add, faults, meter = messages.events.append, messages.faults, messages.meter
     paths, chunks_seen, window = sctp.paths, sctp.seen, seen.WINDOW
-    known_link, tag, ip_at, pdu_at = -1, b"", 0, 0
-    read = _LAYOUTS[ETHERNET, tag][0]
+    known_link, tag, ip_at, chunks_at, pdu_at = -1, b"", 0, 0, 0
+    read, is_metering = _LAYOUTS[ETHERNET, tag][0], meter.has_begun()
     for ts_us, link, frame, number, offset in frames:
-        if not meter.earliest_us <= ts_us < meter.latest_us:
+        if is_metering and not meter.earliest_us <= ts_us < meter.latest_us:
             meter.tick(ts_us)
-        if is_plain := link == known_link and (captured := len(frame)) >= pdu_at:
+        if link == known_link and (captured := len(frame)) >= pdu_at:
             vlan, kind, total, fragment, protocol, key, chunk, size, tsn, ppid = read(frame)
-            is_plain = protocol == SCTP and kind == _PLAIN_IPV4 and vlan == tag and not fragment & 0x3FFF
-        if is_plain and total:
-            path = paths.get(key)
-            start, end = pdu_at, ip_at + total
-            if chunk >> 8 == SACK and size >= DATA_HEADER and (start := start + (size + 3 & ~3)) <= captured:
-                chunk, size, tsn, ppid = _data_header(frame, start - DATA_HEADER)
+        else:
+            protocol = 0
+        if protocol == SCTP and kind == _PLAIN_IPV4 and vlan == tag and not fragment & 0x3FFF and total:
+            at, end = chunks_at, ip_at + total
+            if chunk == _SACK and size == _PLAIN_SACK and pdu_at + _PLAIN_SACK <= captured:
+                at += _PLAIN_SACK
+                chunk, size, tsn, ppid = _data_header(frame, at)
+            stop = at + size
             # As in `Sctp.packet`, for a packet that has one whole message, perhaps after a SACK.
             if (
-                path is not None
-                and chunk & 0xFF03 == WHOLE
+                chunk == WHOLE
+                and size >= DATA_HEADER
+                and stop <= end <= captured
+                and end - stop < 4
+                and (path := paths.get(key)) is not None
                 and ppid == path.ppid
-                and (length := size - DATA_HEADER) >= 0
-                and end - (stop := start + length) == -length & 3
-                and end <= captured
                 and (highest := path.end.highest) is not None
                 and 0 < tsn - highest <= TSN_REACH
             ):
                 path.end.highest = tsn
                 path.association.last_us = ts_us
-                pdu = frame[start:stop]
+                pdu = frame[at + DATA_HEADER : stop]
                 recent = chunks_seen.recent
                 recent[path.flow_bits | tsn] = crc = crc32(pdu)
                 if len(recent) >= window:
                     chunks_seen.age()
-                if summaries:
+                if is_metering and meter.summaries:
                     messages.rename_tunnels(ts_us, path.protocol, pdu)
                 add((path.origin, ts_us, crc << 31 ^ tsn ^ path.salt or 1, number, pdu))
                 continue
             messages.number = number
-            sctp.packet(ts_us, key, frame, ip_at + _IP_AND_SCTP_HEADERS, end)
+            sctp.packet(ts_us, key, frame, chunks_at, end)
         else:
             messages.number = number
             network.frame(ts_us, link, frame)
+            is_metering = meter.has_begun()
             # The next frame is likely to have the same link header.
             if link in (ETHERNET, _LINUX_COOKED):
                 tag = _VLAN if frame.startswith(_VLAN, 12 if link == ETHERNET else 14) else b""
                 known_link, (read, ip_at) = link, _LAYOUTS[link, tag]
-                pdu_at = ip_at + _IP_AND_SCTP_HEADERS + DATA_HEADER
+                chunks_at = ip_at + _IP_AND_SCTP_HEADERS
+                pdu_at = chunks_at + DATA_HEADER
         if faults:
             damage.extend((offset, number, cause) for cause in faults)
             faults.clear()

@@ -57,6 +57,10 @@ class Meter:
     def save(self) -> SavedMeter:
         return SavedMeter(self._second, self.summaries, self._tcp.save(), self._rtp.save(), self._hops.save())
 
+    def has_begun(self) -> bool:
+        """Until the first user packet, it needs to be told nothing."""
+        return self._second is not None
+
     def _watch(self) -> None:
         if self._second is not None:
             self.earliest_us, self.latest_us = (self._second - 1) * _SECOND, (self._second + 1) * _SECOND
