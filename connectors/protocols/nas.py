@@ -32,7 +32,9 @@ def read_plain(body: bytes, uplink: bool) -> Messages:
 
     Equal messages may be one shared object, so they must not be changed.
     """
-    return _NAME_ONLY.get(body[:2]) or (_read_short if len(body) <= _SHORT else _read)(body, uplink)
+    if len(body) <= _SHORT:
+        return _read_short(body, uplink)
+    return _NAME_ONLY.get(body[:2]) or _read(body, uplink)
 
 
 def _read(body: bytes, uplink: bool) -> Messages:
@@ -48,7 +50,7 @@ def _read(body: bytes, uplink: bool) -> Messages:
             raise DecodeError(f"message type {code} is unknown")
         nas.message = layout.name
         if code in _READERS and (container := _READERS[code](nas, body, layout)):
-            return nas, *_read_piggybacked(container, uplink)
+            return (nas, *_read_piggybacked(container, uplink))
     except OVERRUN:
         raise DecodeError("it ends early") from None
     return (nas,)
@@ -115,16 +117,19 @@ def _kind(names: dict[int, str], value: int) -> str:
 
 def _attach_request(nas: Nas, body: bytes, layout: Layout) -> bytes:
     nas.kind = _kind(_ATTACH_TYPES, body[2] & 7)
-    identity, at = _value(body, 3)
-    _eps_identity(nas, identity)
-    capability, at = _value(body, at)
-    nas.ciot = _supports_control_plane_ciot(capability)
-    return _value(body, at, 2)[0]
+    capability_at = 4 + body[3]
+    container_at = capability_at + 1 + body[capability_at]
+    _eps_identity(nas, body[4:capability_at])
+    nas.ciot = _supports_control_plane_ciot(body[capability_at + 1 : container_at])
+    return _value(body, container_at, 2)[0]
 
 
 def _attach_accept(nas: Nas, body: bytes, layout: Layout) -> bytes:
     container, at = _value(body, 5 + body[4], 2)
     _eps_identity(nas, _optional(body, at, layout, 0x50))
+    # The UE's address follows the APN. Without it, all UEs share a few containers, which are read once.
+    if len(container) > 3 and container[2] == 0xC1 and (apn_at := 4 + container[3]) < len(container):
+        return container[: apn_at + 1 + container[apn_at]]
     return container
 
 

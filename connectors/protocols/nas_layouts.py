@@ -121,6 +121,8 @@ def optional_ie(body: bytes, at: int, layout: Layout) -> tuple[int, int, int]:
         return iei & 0xF0, at, at + 1
     if iei in layout.fixed:
         return iei, at + 1, at + 1 + layout.fixed[iei]
+    if iei >> 4 != 7 and at + 1 < len(body):
+        return iei, at + 2, at + 2 + body[at + 1]
     start = at + (3 if iei >> 4 == 7 else 2)
     return iei, start, start + int.from_bytes(body[at + 1 : start])
 

@@ -83,8 +83,7 @@ class Ciphers:
     def forget(self, event: Signalling, any_owner: bool) -> None:
         """The connection has ended, or, with `any_owner`, its eNB UE id now belongs to a new one."""
         key = event.link, event.ue or event.enb_ue_id
-        state = self._connections.get(key)
-        if state and (any_owner or state[0] == event.mme_ue_id):
+        if key in self._connections and (any_owner or self._connections[key][0] == event.mme_ue_id):
             del self._connections[key]
             if self.journal is not None:
                 self.journal.append((*key, None, None, ""))
@@ -145,9 +144,10 @@ class Ciphers:
         if not conforms(body, layout):
             return _unreadable(len(body))
         messages = read_plain(body, uplink)
-        if any(_proves_null_cipher(nas, body, erab) for nas in messages):
-            self._learn(event, null=True)
-            return messages
+        for nas in messages:
+            if _proves_null_cipher(nas, body, erab):
+                self._learn(event, null=True)
+                return messages
         return messages if self._trust.get(event.mme or event.link, 0) > 0 else _unreadable(len(body))
 
     def _learn(self, event: Signalling, null: bool) -> None:

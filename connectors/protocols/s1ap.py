@@ -1,22 +1,27 @@
 """S1AP (TS 36.413): walks the IE list of a PDU and reads the IEs that an event carries."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from struct import Struct
+import struct
+from collections.abc import Callable
+from functools import lru_cache, partial
+from operator import itemgetter
 from typing import Literal
 
+from msgspec import Struct
+
 from connectors.protocols import elements, s1ap_access, s1ap_erabs, s1ap_handover, trace
-from connectors.protocols.aper import OVERRUN, Bits, DecodeError, items, octets
+from connectors.protocols.aper import OVERRUN, Bits, DecodeError, items
 from connectors.protocols.elements import cell
 from connectors.protocols.identities import digits, ran_plmn, tbcd, within
 from connectors.protocols.nas_security import Ciphers
+from connectors.protocols.outline import Outline
 from connectors.protocols.s1ap_names import CAUSES, ESTABLISHMENT_CAUSES, HANDOVER_TYPES, PROCEDURES
 from pipeline.events import Erab, Signalling, UeIds
 
 Direction = Literal["", "uplink", "downlink"]
 #: NAS PDUs, each with the E-RAB whose item held it.
-Carried = Sequence[tuple[bytes, Erab | None]]
-_Handler = Callable[[Signalling, bytes], Carried | None]
+Carried = tuple[tuple[bytes, Erab | None], ...]
+_Handler = Callable[[Signalling, bytes], None]
+_ItemReader = Callable[[bytes], tuple[Erab, bytes | None]]
 
 _STARTED_BY_ENB = frozenset(
     {0, 2, 3, 4, 8, 12, 13, 16, 17, 18, 20, 22, 24, 28, 29, 32, 33}
@@ -29,8 +34,41 @@ _STARTED_BY_EITHER = frozenset({14, 15, 39})
 _OPENING = frozenset({"InitialUEMessage", "HandoverRequestAcknowledge", "PathSwitchRequest"})
 _CIPHER_ENDS = _OPENING | {"UEContextReleaseComplete"}
 
-_ie_header = Struct(">HxB").unpack_from
+_MME_UE_ID, _CAUSE, _ENB_UE_ID, _NAS_PDU, _TAI, _UE_IDS, _CGI = 0, 2, 8, 26, 67, 99, 100
+_NOTHING, _EVERYTHING = slice(0), slice(None)
+
+_word = struct.Struct(">H").unpack_from
 _from_bytes = int.from_bytes
+
+
+class _Plan(Struct, gc=False):
+    """Where the IEs lie in all PDUs of one outline."""
+
+    message: str
+    direction: Direction
+    size: int
+    #: What takes the deciding octets from a PDU, and what it must find.
+    pick: Callable[[bytes], object] = len
+    picked: object = None
+    mme_ue_id: slice | None = None
+    enb_ue_id: slice | None = None
+    cell: slice | None = None
+    tac: int | None = None
+    cause: slice | None = None
+    nas: slice | None = None
+    #: What `read_ies` returns if there is no NAS PDU.
+    without_nas: Carried | None = None
+    erabs: list[tuple[_ItemReader, slice]] = []
+    others: list[tuple[_Handler, slice]] = []
+
+
+#: Plans are filed under a PDU's first octets, which hold its type, its length and the header of its first IE.
+_PLAN_KEY = 11
+MAX_PLAN_KEYS = 4096
+_PLANS_PER_KEY = 8
+#: A longer PDU seldom shares its outline with another.
+_MAX_PLANNED_SIZE = 600
+_plans: dict[bytes, tuple[_Plan, ...]] = {}
 
 
 def decode_s1ap(pdu: bytes, event: Signalling | None = None, ciphers: Ciphers | None = None) -> Signalling:
@@ -62,81 +100,131 @@ def fill(event: Signalling, pdu: bytes, ciphers: Ciphers) -> None:
 
 
 def read_ies(event: Signalling, pdu: bytes) -> Carried | None:
-    """Returns the NAS PDUs, or None if the message means nothing to the ciphers either."""
-    carried: Carried | None = None
-    nas: bytes | None = None
-    handover: dict[int, bytes] | None = None
+    """The hot path. Returns the NAS PDUs, or None if the message means nothing to the ciphers either."""
     try:
-        message, direction = _identify(pdu[:3])
-        event.message = message
-        if direction:
-            event.direction = direction
-        if pdu[3] == len(pdu) - 4 < 0x80:
-            at, count = 7, pdu[5] << 8 | pdu[6]
+        for plan in _plans.get(pdu[:_PLAN_KEY], ()):
+            if plan.size == len(pdu) and plan.pick(pdu) == plan.picked:
+                break
         else:
-            pdu = octets(pdu, 3)[0]
-            at, count = 3, pdu[1] << 8 | pdu[2]
-        if not direction and message == "PrivateMessage":
-            return None
-        while count:
-            count -= 1
-            ie, size = _ie_header(pdu, at)
-            start = at + 4
-            at = start + size
-            if ie == 0 or ie == 8:
-                end = at
-                if pdu[start] >> 6 != size - 2:
-                    start, end, at = _padded_ue_id(pdu, start - 1)
-                if ie:
-                    event.enb_ue_id = _from_bytes(pdu[start + 1 : end])
-                else:
-                    event.mme_ue_id = _from_bytes(pdu[start + 1 : end])
-                continue
-            if size < 0x80:
-                value = pdu[start:at]
-            else:
-                value, at = octets(pdu, start - 1)
-            if ie == 26:
-                nas = value[1:] if value[0] == size - 1 < 0x7F else octets(value, 0)[0]
-            elif ie == 100:
-                event.cell = cell(value)
-            elif ie == 67:
-                event.tac = value[4] << 8 | value[5]
-            elif ie in _HANDLERS:
-                carried = _HANDLERS[ie](event, value) or carried
-            elif ie in s1ap_handover.IES:
-                handover = {**(handover or {}), ie: value}
-        if at > len(pdu):
-            raise IndexError
-        if handover:
-            s1ap_handover.read_cells(event, handover)
+            plan, pdu = _new_plan(event, pdu)
+        event.message = plan.message
+        event.direction = plan.direction or event.direction
+        if plan.mme_ue_id is not None:
+            event.mme_ue_id = _from_bytes(pdu[plan.mme_ue_id])
+        if plan.enb_ue_id is not None:
+            event.enb_ue_id = _from_bytes(pdu[plan.enb_ue_id])
+        if plan.cell is not None:
+            event.cell = cell(pdu[plan.cell])
+        if plan.tac is not None:
+            event.tac = _word(pdu, plan.tac)[0]
+        if plan.cause is not None:
+            event.cause = _cause_text(pdu[plan.cause])
+        carried = plan.without_nas if plan.nas is None else ((pdu[plan.nas], None),)
+        if plan.erabs:
+            for read_item, place in plan.erabs:
+                erab, nas = read_item(pdu[place])
+                event.erabs += (erab,)
+                if nas is not None:
+                    carried = (*(carried or ()), (nas, erab))
+        if plan.others:
+            for handler, place in plan.others:
+                handler(event, pdu[place])
     except OVERRUN:
         raise DecodeError("the PDU or one of its IEs ends early") from None
-    if message == "InitialContextSetupRequest" and not event.mdt_allowed:
-        # TS 32.422 4.6.2 obliges the MME to send consent here, but not in an S1 Handover Request.
-        event.mdt_allowed = False
-    # A NAS Non Delivery Indication hands back a message that has been counted already.
-    if nas is not None and message != "NASNonDeliveryIndication":
-        return [(nas, None), *(carried or ())]
-    return carried or (() if message in _CIPHER_ENDS else None)
+    return carried
 
 
 def read_nas(event: Signalling, carried: Carried, ciphers: Ciphers) -> None:
     if ciphers.keys is not None:
         ciphers.keys.follow(event)
-    if event.message in _CIPHER_ENDS:
-        ciphers.forget(event, event.message in _OPENING)
+    if (message := event.message) in _CIPHER_ENDS:
+        ciphers.forget(event, message in _OPENING)
     for nas, erab in carried:
         event.nas += ciphers.read(event, nas, erab)
 
 
-def _padded_ue_id(pdu: bytes, length_at: int) -> tuple[int, int, int]:
-    """Where the number starts and ends, and where its IE ends. Some nodes give the IE a fixed size."""
-    value, at = octets(pdu, length_at)
-    start, size = at - len(value), 2 + (value[0] >> 6)
-    if size > len(value):
+def _new_plan(event: Signalling, pdu: bytes) -> tuple[_Plan, bytes]:
+    """Walks the IE list. The plan refers to the bytes that come with it."""
+    plan = _Plan(*_identify(pdu[:3]), len(pdu))
+    event.message = plan.message
+    outline = Outline(pdu)
+    body = outline.value(3, slice(0, len(pdu)))[0]
+    if plan.message != "PrivateMessage":
+        _place_ies(plan, outline, body)
+    if plan.message in _CIPHER_ENDS:
+        plan.without_nas = ()
+    elif plan.message == "InitialContextSetupRequest":
+        plan.others.append((_consent_is_known, _NOTHING))
+    elif plan.message == "NASNonDeliveryIndication":
+        # It hands back a message that has been counted already.
+        plan.nas = None
+    if len(pdu) <= _MAX_PLANNED_SIZE:
+        plan.pick = itemgetter(0, *(at for at in outline.deciding if at >= _PLAN_KEY))
+        plan.picked = plan.pick(pdu)
+        if len(_plans) >= MAX_PLAN_KEYS:
+            _plans.clear()
+        _plans[pdu[:_PLAN_KEY]] = (plan, *_plans.get(pdu[:_PLAN_KEY], ())[: _PLANS_PER_KEY - 1])
+    return plan, outline.data
+
+
+def _place_ies(plan: _Plan, outline: Outline, body: slice) -> None:
+    handover: dict[int, slice] = {}
+    for ie, place in outline.fields(body):
+        if ie == _MME_UE_ID:
+            plan.mme_ue_id = _ue_id(outline, place)
+        elif ie == _ENB_UE_ID:
+            plan.enb_ue_id = _ue_id(outline, place)
+        elif ie == _NAS_PDU:
+            plan.nas = outline.value(place.start, place)[0]
+        elif ie == _CGI:
+            plan.cell = place
+        elif ie == _TAI:
+            plan.tac = _part(place, 4, 2).start
+        elif ie == _CAUSE:
+            plan.cause = place
+        elif ie == _UE_IDS:
+            _place_ue_ids(plan, outline, place)
+        elif ie in _ERAB_LISTS:
+            plan.erabs += [(_ERAB_LISTS[ie], item) for item in outline.items(place)]
+        elif ie in _HANDLERS:
+            plan.others.append((_HANDLERS[ie], place))
+        elif ie in s1ap_handover.IES:
+            handover[ie] = place
+    if handover:
+        plan.others.append((partial(_handover_cells, handover), _EVERYTHING))
+
+
+def _part(place: slice, offset: int, size: int) -> slice:
+    if place.start + offset + size > place.stop:
+        raise IndexError
+    return slice(place.start + offset, place.start + offset + size)
+
+
+def _ue_id(outline: Outline, place: slice) -> slice:
+    """Some nodes give the IE a fixed size, so the number may end before it does."""
+    end = place.start + 2 + (outline.octet(place.start, place) >> 6)
+    if end > place.stop:
         raise DecodeError("a UE id has the wrong length")
-    return start, start + size, at
+    return slice(place.start + 1, end)
+
+
+def _place_ue_ids(plan: _Plan, outline: Outline, place: slice) -> None:
+    first = outline.octet(place.start, place)
+    if first & 0xC0 == 0x40:
+        plan.mme_ue_id = _part(place, 1, 1 + (first >> 4 & 3))
+    elif not first & 0x80:
+        plan.mme_ue_id = _part(place, 1, 1 + (first >> 2 & 3))
+        middle = plan.mme_ue_id.stop
+        plan.enb_ue_id = _part(place, middle + 1 - place.start, 1 + (outline.octet(middle, place) >> 6))
+
+
+def _handover_cells(places: dict[int, slice], event: Signalling, pdu: bytes) -> None:
+    s1ap_handover.read_cells(event, {ie: pdu[place] for ie, place in places.items()})
+
+
+def _consent_is_known(event: Signalling, _: bytes) -> None:
+    """TS 32.422 4.6.2 obliges the MME to send consent at context setup, but not in an S1 Handover Request."""
+    event.mdt_allowed = bool(event.mdt_allowed)
 
 
 @lru_cache(maxsize=1024)
@@ -149,10 +237,6 @@ def _establishment_text(value: bytes) -> str:
     return Bits(value).enumerated(ESTABLISHMENT_CAUSES)
 
 
-def _cause(event: Signalling, value: bytes) -> None:
-    event.cause = _cause_text(value)
-
-
 def _establishment_cause(event: Signalling, value: bytes) -> None:
     event.establishment_cause = _establishment_text(value)
 
@@ -161,27 +245,11 @@ def _handover_type(event: Signalling, value: bytes) -> None:
     event.handover_type = Bits(value).enumerated(HANDOVER_TYPES)
 
 
-def _ue_ids(event: Signalling, value: bytes) -> None:
-    first = value[0]
-    if first & 0x80:
-        return
-    if first & 0x40:
-        end = 2 + (first >> 4 & 3)
-        event.mme_ue_id = _from_bytes(value[1:end])
-    else:
-        middle = 2 + (first >> 2 & 3)
-        end = middle + 2 + (value[middle] >> 6)
-        event.mme_ue_id = _from_bytes(value[1:middle])
-        event.enb_ue_id = _from_bytes(value[middle + 1 : end])
-    if end > len(value):
-        raise IndexError
-
-
 def _source_mme_ue_id(event: Signalling, value: bytes) -> None:
     event.source_mme_ue_id = Bits(value).wide(2)
 
 
-_code_and_tmsi = Struct(">HI").unpack_from
+_code_and_tmsi = struct.Struct(">HI").unpack_from
 
 
 def _s_tmsi(event: Signalling, value: bytes) -> None:
@@ -230,19 +298,6 @@ def _reset_connection(item: bytes) -> UeIds:
     return UeIds(bits.wide(2) if item[0] & 0x20 else None, mme_ue_id)
 
 
-def _listed(read_item: Callable[[bytes], tuple[Erab, bytes | None]]) -> _Handler:
-    def handle(event: Signalling, value: bytes) -> Carried:
-        carried: list[tuple[bytes, Erab | None]] = []
-        for item in items(value):
-            erab, nas = read_item(item)
-            event.erabs += (erab,)
-            if nas is not None:
-                carried.append((nas, erab))
-        return carried
-
-    return handle
-
-
 def _named(event: Signalling, value: bytes) -> None:
     event.erabs += tuple(Erab(elements.read_erab_id(Bits(item, 2))) for item in items(value))
 
@@ -256,36 +311,37 @@ def _with_causes(event: Signalling, value: bytes) -> None:
 
 
 #: By protocol IE id (TS 36.413 9.3.6).
+_ERAB_LISTS: dict[int, _ItemReader] = {
+    16: s1ap_erabs.bearer_setup_item,
+    18: s1ap_erabs.admitted_item,  # E-RABAdmittedList
+    22: s1ap_erabs.tunnel_item,  # E-RABToBeSwitchedDLList
+    24: s1ap_erabs.context_setup_item,
+    28: s1ap_erabs.tunnel_item,  # E-RABSetupListBearerSURes
+    30: s1ap_erabs.modify_item,
+    51: s1ap_erabs.tunnel_item,  # E-RABSetupListCtxtSURes
+    53: s1ap_erabs.handover_item,
+    95: s1ap_erabs.tunnel_item,  # E-RABToBeSwitchedULList
+    199: s1ap_erabs.tunnel_item,  # E-RABToBeModifiedListBearerModInd
+}
 _HANDLERS: dict[int, _Handler] = {
     1: _handover_type,
-    2: _cause,
     13: _with_causes,  # E-RABtoReleaseListHOCmd
-    16: _listed(s1ap_erabs.bearer_setup_item),
-    18: _listed(s1ap_erabs.admitted_item),  # E-RABAdmittedList
     19: _with_causes,  # E-RABFailedToSetupListHOReqAck
-    22: _listed(s1ap_erabs.tunnel_item),  # E-RABToBeSwitchedDLList
-    24: _listed(s1ap_erabs.context_setup_item),
     25: trace.s1_activation,
-    28: _listed(s1ap_erabs.tunnel_item),  # E-RABSetupListBearerSURes
     29: _with_causes,  # E-RABFailedToSetupListBearerSURes
-    30: _listed(s1ap_erabs.modify_item),
     31: _named,  # E-RABModifyListBearerModRes
     32: _with_causes,  # E-RABFailedToModifyList
     33: _with_causes,  # E-RABToBeReleasedList
     34: _with_causes,  # E-RABFailedToReleaseList
     43: _paging_identity,
     48: _with_causes,  # E-RABFailedToSetupListCtxtSURes
-    51: _listed(s1ap_erabs.tunnel_item),  # E-RABSetupListCtxtSURes
-    53: _listed(s1ap_erabs.handover_item),
     59: _global_enb,
     69: _named,  # E-RABReleaseListBearerRelComp
     75: s1ap_access.gummei,
     86: trace.trace_id,
     88: _source_mme_ue_id,
     92: _reset_type,
-    95: _listed(s1ap_erabs.tunnel_item),  # E-RABToBeSwitchedULList
     96: _s_tmsi,
-    99: _ue_ids,
     105: _served_gummeis,
     108: s1ap_access.cs_fallback,
     110: _with_causes,  # E-RABReleasedList
@@ -301,7 +357,6 @@ _HANDLERS: dict[int, _Handler] = {
     177: trace.mdt_plmns,
     189: _user_location,
     192: elements.masked_imeisv,
-    199: _listed(s1ap_erabs.tunnel_item),  # E-RABToBeModifiedListBearerModInd
     203: _named,  # E-RABModifyListBearerModConf
     205: _with_causes,  # E-RABFailedToModifyListBearerModConf
     210: _with_causes,  # E-RABToBeReleasedListBearerModConf
@@ -309,4 +364,17 @@ _HANDLERS: dict[int, _Handler] = {
     237: _with_causes,  # E-RABFailedToResumeListResumeRes
 }
 #: All the IEs that `fill` reads.
-READ_IES = frozenset({0, 8, 26, 67, 100, *_HANDLERS, *s1ap_handover.IES})
+READ_IES = frozenset(
+    {
+        _MME_UE_ID,
+        _CAUSE,
+        _ENB_UE_ID,
+        _NAS_PDU,
+        _TAI,
+        _UE_IDS,
+        _CGI,
+        *_ERAB_LISTS,
+        *_HANDLERS,
+        *s1ap_handover.IES,
+    }
+)
