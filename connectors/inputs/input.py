@@ -167,9 +167,9 @@ class Input:
         return self.__dict__ | {"format": self.format.name}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from connectors.inputs.formats import FORMATS
+        from connectors.inputs.formats import formats
 
-        self.__dict__ = state | {"format": next(each for each in FORMATS if each.name == state["format"])}
+        self.__dict__ = state | {"format": next(each for each in formats() if each.name == state["format"])}
 
 
 def read_input(source: Input, reader: Reader) -> Iterator[Batch]:

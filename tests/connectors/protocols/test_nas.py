@@ -10,7 +10,6 @@ from connectors.protocols.nas_security import Ciphers, decode_nas
 from pipeline.events import Erab, Nas, Signalling
 
 UP, DOWN = True, False
-CIPHERED = (Nas("Ciphered"),)
 GUTI = "0bf6 130182 8001 02 ffffffff"
 DEDICATED_BEARER = "6200c5 05 0101 0421310100"
 DISCONNECT = "0205d2 06"
@@ -18,6 +17,10 @@ DISCONNECT = "0205d2 06"
 
 def protected(header, text):
     return bytes([header << 4 | 7]) + bytes(5) + (bytes.fromhex(text) if isinstance(text, str) else text)
+
+
+def unreadable(body):
+    return (Nas("Ciphered", size=len(bytes.fromhex(body) if isinstance(body, str) else body)),)
 
 
 def carrier(ue, uplink, mme="mme"):
@@ -127,8 +130,10 @@ def test_the_cipher_of_a_connection_decides():
     choose_cipher(ciphers, 1, algorithm=0)
     choose_cipher(ciphers, 2, algorithm=2)
     assert ciphers.read(carrier(1, UP), protected(2, DISCONNECT)) == (Nas("PDNDisconnectRequest", pti=5),)
-    assert ciphers.read(carrier(2, UP), protected(2, DISCONNECT)) == CIPHERED
-    assert ciphers.read(carrier(2, DOWN), protected(2, DEDICATED_BEARER), Erab(6, 1)) == CIPHERED
+    assert ciphers.read(carrier(2, UP), protected(2, DISCONNECT)) == unreadable(DISCONNECT)
+    assert ciphers.read(carrier(2, DOWN), protected(2, DEDICATED_BEARER), Erab(6, 1)) == unreadable(
+        DEDICATED_BEARER
+    )
     assert ciphers.read(carrier(2, UP), protected(4, "a1b2c3")) == (Nas("SecurityModeComplete"),)
     assert ciphers.read(carrier(2, DOWN), protected(1, "074e09")) == (Nas("ServiceReject", cause="emm:9"),)
 
@@ -137,13 +142,15 @@ def test_an_unknown_connection_needs_an_mme_that_has_shown_only_the_null_cipher(
     ciphers = Ciphers()
 
     def reads(mme):
-        return ciphers.read(carrier(9999, UP, mme), protected(2, DISCONNECT)) != CIPHERED
+        return ciphers.read(carrier(9999, UP, mme), protected(2, DISCONNECT)) != unreadable(DISCONNECT)
 
     assert not reads("a")
     choose_cipher(ciphers, 1, 0, "a")
     assert reads("a")
     assert not reads("b")
-    assert ciphers.read(carrier(9999, UP, "a"), protected(2, DISCONNECT + "00")) == CIPHERED
+    assert ciphers.read(carrier(9999, UP, "a"), protected(2, DISCONNECT + "00")) == unreadable(
+        DISCONNECT + "00"
+    )
     choose_cipher(ciphers, 2, 1, "a")
     for ue in range(nas_security.DOUBT):
         assert not reads("a")
@@ -154,7 +161,7 @@ def test_an_unknown_connection_needs_an_mme_that_has_shown_only_the_null_cipher(
 def test_a_bearer_request_that_matches_its_erab_proves_the_null_cipher():
     ciphers = Ciphers()
     request = protected(2, DEDICATED_BEARER)
-    assert ciphers.read(carrier(1, DOWN), request, Erab(6, 2)) == CIPHERED
+    assert ciphers.read(carrier(1, DOWN), request, Erab(6, 2)) == unreadable(DEDICATED_BEARER)
     assert ciphers.read(carrier(1, DOWN), request, Erab(6, 1))[0].qci == 1
     assert ciphers.read(carrier(1, UP), protected(2, "6200c6"))[0].ebi == 6
 
@@ -162,7 +169,10 @@ def test_a_bearer_request_that_matches_its_erab_proves_the_null_cipher():
 def test_the_container_of_a_control_plane_service_request_is_ciphered_on_its_own():
     ciphers = Ciphers()
     request = protected(5, "074d 00 780006 5200eb000141")
-    assert ciphers.read(carrier(1, UP), request) == (Nas("ControlPlaneServiceRequest", kind="mo"), *CIPHERED)
+    assert ciphers.read(carrier(1, UP), request) == (
+        Nas("ControlPlaneServiceRequest", kind="mo"),
+        *unreadable("5200eb000141"),
+    )
     choose_cipher(ciphers, 2, 0)
     assert ciphers.read(carrier(1, UP), request)[1] == Nas("ESMDataTransport", ebi=5)
 
@@ -175,7 +185,9 @@ def test_noise_never_becomes_a_message(algorithms):
         choose_cipher(ciphers, ue, algorithm)
     for ue in range(10, 100_000):
         noise = rng.randbytes(1 + ue % (8 if ue % 3 else 299))
-        assert ciphers.read(carrier(ue, rng.random() < 0.5), protected(2, noise), Erab(5, 9)) == CIPHERED
+        assert ciphers.read(carrier(ue, rng.random() < 0.5), protected(2, noise), Erab(5, 9)) == unreadable(
+            noise
+        )
     assert not ciphers.fault
 
 
@@ -185,7 +197,7 @@ def test_noise_behind_a_valid_header_never_becomes_a_message():
         for code, uplink in layouts:
             for size in list(range(40)) * 15:
                 body = bytes.fromhex(f"{first}{code:02x}") + rng.randbytes(size)
-                assert Ciphers().read(carrier(1, uplink), protected(2, body), Erab(5, 9)) == CIPHERED
+                assert Ciphers().read(carrier(1, uplink), protected(2, body), Erab(5, 9)) == unreadable(body)
 
 
 def test_cipher_state_is_bounded(monkeypatch):

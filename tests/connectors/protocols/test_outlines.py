@@ -30,7 +30,11 @@ def test_pdus_of_one_size_and_beginning_keep_their_own_values():
 def test_a_damaged_pdu_is_read_alike_with_and_without_the_plan_of_the_sound_one():
     sound = transport(0x1020304, 0x506)
     damaged = [sound[:size] for size in range(len(sound))]
-    damaged += [sound[:at] + bytes([sound[at] ^ 1 << bit]) + sound[at + 1 :] for at in range(len(sound)) for bit in range(8)]
+    damaged += [
+        sound[:at] + bytes([sound[at] ^ 1 << bit]) + sound[at + 1 :]
+        for at in range(len(sound))
+        for bit in range(8)
+    ]
     for content in damaged:
         s1ap._plans.clear()
         alone = outcome(content)
