@@ -13,8 +13,8 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.cmac import CMAC
 
 from connectors.protocols.nas import Messages
-from pipeline.correlate.subscribers import split_guti
 from pipeline.events import Signalling
+from pipeline.systems.lte.identifiers import split_guti
 
 MAX_KEYS = 2_000_000
 

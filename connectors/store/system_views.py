@@ -4,8 +4,8 @@ from connectors.store import tables
 from connectors.store.ddl import listed
 from connectors.store.table import Table
 from pipeline.catalogue.funnels import FLOWS
-from pipeline.load.occupancy import CONNECTED_UES
-from pipeline.userplane.traffic import BINS_PER_OCTAVE, UNBINNED
+from pipeline.systems.cell_load.occupancy import CONNECTED_UES
+from pipeline.systems.userplane.traffic import BINS_PER_OCTAVE, UNBINNED
 
 
 def peer_delay_ms(level: float, histogram: str, has_successes: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from connectors.store.core_nodes import MME, ORDER, SGSN, CoreNodes
 from connectors.store.database import Database
 from pipeline.causes import cause_text
-from pipeline.correlate.pool import enb_of
+from pipeline.cells import enb_of
 from pipeline.errors import UsageError
 from pipeline.identity import pseudonyms
 

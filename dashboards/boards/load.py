@@ -5,8 +5,8 @@ from connectors.store.system_views import load_by_minute
 from dashboards import sources, terms
 from dashboards.model import Column, Dashboard, Panel, Unit
 from dashboards.sources import EVERY_STEP, step_of, with_range
-from pipeline.load.occupancy import CONNECTED_UES
-from pipeline.load.reports import PREAMBLES
+from pipeline.systems.cell_load.occupancy import CONNECTED_UES
+from pipeline.systems.cell_load.reports import PREAMBLES
 
 _ROWS = 100
 _NO_REPORTS = "No data: the input has no load reports"

@@ -16,7 +16,7 @@ def check(file: Annotated[Path, typer.Argument(metavar="FILE", help="The job, in
     from connectors.config.document import BadKey, parse_document
     from connectors.inputs.files import printable
     from connectors.text.encoding import read_text
-    from pipeline.mdt import job
+    from pipeline.systems.mdt import job
 
     name = printable(str(file))
     try:

@@ -10,7 +10,7 @@ from jobs.run.figures import SHOWN_KPIS, Figures, gather
 from jobs.run.outcome import Outcome
 from pipeline.catalogue import DELAYS
 from pipeline.catalogue.entries import UNCERTAIN_PERCENT, is_uncertain
-from pipeline.mdt.privacy import NO_CONSENT, WRONG_PLMN
+from pipeline.systems.mdt.privacy import NO_CONSENT, WRONG_PLMN
 
 _CAUSE_WIDTH = 44
 _SKIPPED_SHOWN = 4

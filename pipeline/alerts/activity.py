@@ -39,6 +39,12 @@ class Outcomes:
         self.decided: list[Procedure] = []
         self.attributed: list[Procedure] = []
 
+    def absorb(self, other: "Outcomes") -> None:
+        self.decided += other.decided
+        self.attributed += other.attributed
+        other.decided.clear()
+        other.attributed.clear()
+
     def take(self, pool: str) -> list[Activity]:
         activity = []
         for start in range(0, max(len(self.decided), len(self.attributed)), _MOST_ROWS):

@@ -13,7 +13,7 @@ from pipeline.alerts.silences import is_silenced
 from pipeline.alerts.tally import EVERYWHERE
 from pipeline.alerts.watch import SAME_FAULT
 from pipeline.alerts.wording import CellName, describe
-from pipeline.correlate.pool import enb_of
+from pipeline.cells import enb_of
 from pipeline.records import Alert
 
 #: So many places of a scope with the same trouble at the same time are one incident.

@@ -426,3 +426,10 @@ ABNORMAL_RELEASE_REQUEST = "abnormal_release_request"
 #: One RRC Connection Request's way to its first E-RAB.
 ERAB_ACCESS = "erab_access"
 TALLIES = frozenset({CONNECTED_TIME, ERAB_END, ABNORMAL_RELEASE_REQUEST, ERAB_ACCESS})
+
+#: Until a context is established, these decide the outcome of the call.
+OPENING = frozenset(
+    {"attach", "tau", "service_request", "detach", "initial_context_setup", "path_switch"}
+    | {"session_setup"}
+    | {"s1_ho_in_preparation", "s1_ho_in_execution", "x2_ho_in_preparation", "x2_ho_in_execution"}
+)

@@ -26,6 +26,7 @@ __all__ = [
     "CIPHERED",
     "LAST_TIME_US",
     "VERSION",
+    "BaseEvent",
     "CellLoad",
     "Erab",
     "Event",

@@ -297,3 +297,8 @@ class Signalling(BaseEvent, tag="signalling", kw_only=True):
     ) = None
     meas_config: Annotated[MeasConfig, Meta(description="RRC reconfiguration.")] | None = None
     meas_id: Annotated[_MeasId, Meta(description="Measurement Report: its `measId`.")] | None = None
+    subscriber: Annotated[
+        Name,
+        Meta(description="In place of `imsi`: the name that the store is to have, such as its pseudonym."),
+    ] = ""
+    imsi_group: Annotated[Name, Meta(description="With `subscriber`: its IMSI group.")] = ""

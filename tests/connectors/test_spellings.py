@@ -7,7 +7,7 @@ from connectors.config.cells import read_cells
 from connectors.config.document import parse_document
 from connectors.inputs.unknown import why_unknown
 from pipeline.errors import UsageError
-from pipeline.mdt import job
+from pipeline.systems.mdt import job
 from tests.connectors.inputs import test_trace_failures as failures
 from tests.connectors.inputs import test_trace_files as traces
 from tests.connectors.inputs.reading import TEN_US, read

@@ -32,8 +32,8 @@ from connectors.text.encoding import decode_text, read_text
 from pipeline.core import Core
 from pipeline.errors import UsageError
 from pipeline.events import Event, Signalling
-from pipeline.mdt import job
 from pipeline.settings import Settings
+from pipeline.systems.mdt import job
 
 OPTIONS = ReadOptions(plmn="001-01", timezone="Europe/Berlin")
 KEY = b"a key for fuzzing"

@@ -1,6 +1,7 @@
 """Call flows written message by message, as the specifications draw them."""
 
 from collections import Counter
+from itertools import accumulate
 
 import msgspec
 
@@ -219,8 +220,8 @@ def join(batches):
     return Rows(whole)
 
 
-def run(events, settings=CLEAR):
-    core = Core(settings, KEY)
+def run(events, settings=CLEAR, kind=Core):
+    core = kind(settings, KEY)
     return join([core.step(events), core.finish()])
 
 
@@ -266,9 +267,27 @@ class Rows:
             tables[name] = Counter(map(msgspec.json.encode, getattr(self.results, name)))
         for name in Results.__struct_fields__:
             rows = getattr(self.results, name)
-            for row in rows if isinstance(rows, list) else ():
+            for row in rows if isinstance(rows, list) and name != "load_counters" else ():
                 summed, values = getattr(row, "SUMMED", ()), msgspec.structs.asdict(row)
                 key = tuple(value for field, value in values.items() if field not in summed)
                 for field in summed if "heartbeats" not in key else ():
                     tables.setdefault(name, Counter())[key, field] += values[field]
+        tables["load_counters"] = self._cell_load()
         return {name: Counter({key: n for key, n in rows.items() if n}) for name, rows in tables.items()}
+
+    def _cell_load(self):
+        by_place = {}
+        for row in self.results.load_counters:
+            by_place.setdefault((row.minute, row.source, row.cell, row.measure), []).append(row)
+        found = Counter()
+        for place, rows in by_place.items():
+            changes = Counter()
+            for row in rows:
+                for at, change in zip(row.change_ms, row.changes, strict=True):
+                    changes[at] += change
+            together = [1000 * count for count in accumulate(changes[at] for at in sorted(changes))]
+            weight = sum(row.weight for row in rows) + max(row.watched_ms for row in rows)
+            found[
+                place, sum(row.total for row in rows), weight, max([row.peak for row in rows] + together)
+            ] = 1
+        return found

@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from pipeline.catalogue import DELAYS, KPIS, PROCEDURES
 from pipeline.core import Core
 from pipeline.events import Erab, Heartbeat, Location, Mdt, Measurement, Nas, Neighbour, Report, Trace
-from pipeline.procedures import MESSAGES, NAS_MESSAGES, UE_MESSAGES, rrc
 from pipeline.settings import Limits, Settings, Timers
+from pipeline.systems.lte import rrc
+from pipeline.systems.lte.messages import MESSAGES, NAS_MESSAGES, UE_MESSAGES
 from tests.pipeline import test_handover
 from tests.pipeline.flows import (
     ALICE,

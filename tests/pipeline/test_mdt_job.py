@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.mdt.job import Job, check
+from pipeline.systems.mdt.job import Job, check
 from tests.needs import ROOT
 from tests.stores import cellwatch
 
