@@ -36,7 +36,16 @@ SLOT_BITS = 63
 WEAK = 64
 #: The core network has named the key's subscriber.
 FROM_CORE = 128
-TAG_SHIFT, _SOURCE_SHIFT, TIME_SHIFT = 8, 12, 20
+TAG_SHIFT, _SOURCE_SHIFT, _TIME_SHIFT = 8, 12, 20
+
+
+def stamp(ts: int) -> int:
+    """To about a millisecond, so that the value fits 64 bits."""
+    return ts >> 10 << _TIME_SHIFT
+
+
+def time_of(value: int) -> int:
+    return value >> _TIME_SHIFT << 10
 
 
 class Route(Struct, array_like=True, gc=False, eq=False):
@@ -245,7 +254,7 @@ class PoolRouter:
             self._forget_keys(earliest - int(self.settings.timers.subscriber * SECOND) - _HOUR)
         most = _KEYS_FOR_A_SUBSCRIBER * self.settings.limits.subscribers + 10_000
         if len(self.keys) > most:
-            self._forget_keys(sorted(self.keys.values())[len(self.keys) - most * 9 // 10] >> TIME_SHIFT)
+            self._forget_keys(time_of(sorted(self.keys.values())[len(self.keys) - most * 9 // 10]))
 
     def _forget_recent(self, source: Watched, now: int | None) -> None:
         for key, (_, name, at) in list(self.recent.items()):
@@ -253,7 +262,7 @@ class PoolRouter:
                 del self.recent[key]
 
     def _forget_keys(self, before: int) -> None:
-        for key in [key for key, value in self.keys.items() if value >> TIME_SHIFT < before]:
+        for key in [key for key, value in self.keys.items() if time_of(value) < before]:
             del self.keys[key]
 
     def _end(self, source: Watched, how: str) -> None:
@@ -303,11 +312,11 @@ class PoolRouter:
         source, old = self.source, self.keys.get(key)
         if (
             old is not None
-            and old >> TIME_SHIFT > source.clock + IN_STEP
+            and time_of(old) > source.clock + IN_STEP
             and old >> _SOURCE_SHIFT & 255 != source.mark
         ):
             return None  # this is a late file, and the key has been given out since
-        self.keys[key] = source.clock << TIME_SHIFT | source.mark << _SOURCE_SHIFT | bits
+        self.keys[key] = stamp(source.clock) | source.mark << _SOURCE_SHIFT | bits
         return None if old is None or old & SLOT_BITS == bits & SLOT_BITS else old & SLOT_BITS
 
     def slot_of_subscriber(self, subscriber: str) -> int:
@@ -364,12 +373,12 @@ class PoolRouter:
         latest = max((source.clock for source in self.sources.values()), default=0)
         for key, holder in pool.state.holders.items():
             for name in (key, *holder.tunnels):
-                self.keys[name] = holder.seen << TIME_SHIFT | self.home.slot
+                self.keys[name] = stamp(holder.seen) | self.home.slot
             for tunnel, bearer in zip(holder.tunnels, holder.erabs, strict=True):
                 self.keys[tunnel] |= (bearer & 15) << TAG_SHIFT
         for call in pool.state.calls.values():
             if call.record.subscriber:
-                self.keys[call.record.subscriber] = latest << TIME_SHIFT | self.home.slot
+                self.keys[call.record.subscriber] = stamp(latest) | self.home.slot
         for rules in self.rules:
             rules.adopt(pool)
 

@@ -5,7 +5,16 @@ from typing import Any, ClassVar
 
 from pipeline.catalogue.epc import EXCHANGES
 from pipeline.engine.pool import Pool
-from pipeline.engine.router import EVERY_SLOT, FROM_CORE, SLOT_BITS, TIME_SHIFT, TO, PoolRouter, Route, Rules
+from pipeline.engine.router import (
+    EVERY_SLOT,
+    FROM_CORE,
+    SLOT_BITS,
+    TO,
+    PoolRouter,
+    Route,
+    Rules,
+    stamp,
+)
 from pipeline.events import Exchange, Signalling
 from pipeline.systems.epc import sessions
 from pipeline.systems.epc.state import EpcPart
@@ -121,8 +130,8 @@ class EpcRules(Rules):
             router.remember(key, home)
         for subscriber, session in epc.sessions.items():
             for key in (subscriber, *session.tunnels):
-                router.keys.setdefault(key, session.seen << TIME_SHIFT | FROM_CORE | home)
+                router.keys.setdefault(key, stamp(session.seen) | FROM_CORE | home)
         for request in epc.transactions.values():
             if request.identity is not None:
-                router.keys[request.identity.subscriber] = request.seen << TIME_SHIFT | home
+                router.keys[request.identity.subscriber] = stamp(request.seen) | home
         self._keys.challenges.update(dict.fromkeys(epc.challenges, home))

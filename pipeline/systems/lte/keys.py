@@ -9,11 +9,11 @@ from pipeline.engine.router import (
     FROM_CORE,
     SLOT_BITS,
     TAG_SHIFT,
-    TIME_SHIFT,
     TO,
     WEAK,
     PoolRouter,
     Route,
+    time_of,
 )
 from pipeline.engine.state import MINUTE, SECOND
 from pipeline.events import CIPHERED, Erab, Signalling
@@ -181,7 +181,7 @@ class Keys:
             if foreign and not creates:
                 self._dispute(leg, foreign, has_own=len(foreign) < len(found))
                 return
-            if foreign and head.ts_us - (foreign[0][1] >> TIME_SHIFT) < MINUTE:
+            if foreign and head.ts_us - time_of(foreign[0][1]) < MINUTE:
                 self._drop_name(leg.name, leg.route)  # so that the next connection follows the tunnel
                 leg.name, leg.disputed = "", True
                 return
@@ -193,9 +193,9 @@ class Keys:
     def _dispute(self, leg: Leg, foreign: list[tuple[str, int]], has_own: bool) -> None:
         """Drops what is likely out of date, as a slot does when it has both subscribers."""
         self._router.note(leg.route, notes.DISPUTED, leg.link, leg.enb_ue_id, int(has_own))
-        named_at = self._keys.get(leg.name, 0) >> TIME_SHIFT if leg.anchored else 0
+        named_at = time_of(self._keys.get(leg.name, 0)) if leg.anchored else 0
         for tunnel, value in foreign:
-            if has_own or (value >> TIME_SHIFT < named_at and not value & FROM_CORE):
+            if has_own or (time_of(value) < named_at and not value & FROM_CORE):
                 self._drop_tunnel(tunnel)
         if not has_own:
             self._drop_name(leg.name, leg.route)

@@ -13,7 +13,6 @@ from pipeline.engine.pool import Pool
 from pipeline.engine.router import (
     EVERY_SLOT,
     SLOT_BITS,
-    TIME_SHIFT,
     TO,
     WEAK,
     PoolRouter,
@@ -21,6 +20,7 @@ from pipeline.engine.router import (
     Rules,
     Watched,
     hashed,
+    stamp,
 )
 from pipeline.engine.state import MINUTE, SECOND
 from pipeline.events import Erab, Measurement, Signalling
@@ -477,7 +477,7 @@ class LteRules(Rules):
         for mme, directory in pool.state.subscribers.items():
             for s_tmsi, entry in directory.items():
                 for key in filter(None, (f"{mme} {s_tmsi}", entry.subscriber)):
-                    router.keys[key] = entry.seen << TIME_SHIFT | home.slot
+                    router.keys[key] = stamp(entry.seen) | home.slot
         legs = []
         for number, context in sorted(lte.contexts.items()):
             link, call = lte.links[context.link], pool.state.calls[context.call]
