@@ -147,7 +147,7 @@ class PoolRouter:
         #: The source and time of the event at hand.
         self.source = Watched("", 0, 0, 0, 0)
         self.keys: dict[str, int] = {}
-        #: The slot of each open exchange, with its source and time.
+        #: A number for each open exchange, such as its slot, with its source and time.
         self.recent: dict[str, tuple[int, str, int]] = {}
         timers = settings.timers
         self.longest_wait = (

@@ -35,7 +35,8 @@ class EpcRules(Rules):
 
     def __init__(self, router: PoolRouter) -> None:
         super().__init__(router)
-        self._keys = router.rules_of(LteRules).keys
+        self._lte = router.rules_of(LteRules)
+        self._keys = self._lte.keys
         self._user_plane = router.rules_of(UserPlaneRules)
         self._has_started = False
         router.takers |= {("lte", "gtpv2"): self._take, ("lte", "diameter"): self._take}
@@ -60,6 +61,9 @@ class EpcRules(Rules):
         addressed = sessions.control(f"{head.receiver}/{exchange.teid}") if exchange.teid else ""
         addressed = addressed if head.protocol == "gtpv2" else ""
         subscriber = router.subscriber_in(head)
+        if names and head.s_tmsi and not subscriber and (leg := self._lte.showing(head.s_tmsi)) is not None:
+            router.remember(f"for {names[0]}", leg.number)  # the answer will tell whose the leg is
+            return leg.route
         if subscriber:
             slot = router.slot_of_subscriber(subscriber)
             router.place_subscriber(subscriber, slot)
@@ -83,10 +87,6 @@ class EpcRules(Rules):
         for erab in head.erabs if head.message == "ModifyBearerRequest" else ():
             if (slot := self._user_plane.slot_of(erab.tunnel, head.ts_us)) is not None:
                 return slot
-        if head.s_tmsi:
-            for mme in dict.fromkeys(name for mmes in self._keys.gummeis.values() for name in mmes):
-                if (value := router.keys.get(f"{mme} {head.s_tmsi}")) is not None:
-                    return value & SLOT_BITS
         return router.by_hash(head.s_tmsi or addressed or head.sender)
 
     def _claim_control(self, key: str, slot: int) -> None:
@@ -96,7 +96,13 @@ class EpcRules(Rules):
 
     def _answer(self, head: Signalling, exchange: Exchange) -> Route:
         router, procedure = self.router, _ANSWERS[head.message]
-        slot = router.recall(f"{procedure} {head.receiver} {head.sender} {exchange.sequence}")
+        name = f"{procedure} {head.receiver} {head.sender} {exchange.sequence}"
+        leg = self._lte.legs.all.get(router.recall(f"for {name}") or 0)
+        if leg is not None:
+            if not leg.identified and (subscriber := router.subscriber_in(head)):
+                self._keys.identify(leg, subscriber)
+            return leg.route
+        slot = router.recall(name)
         if slot is None and head.protocol == "diameter":
             slot = router.recall(f"{procedure} session {exchange.tunnel}")
         if slot is None:

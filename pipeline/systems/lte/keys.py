@@ -83,13 +83,14 @@ class Keys:
             self._router.note(TO[value & SLOT_BITS], notes.FORGET_S_TMSI, *key.rsplit(" ", 1))
 
     def move(self, leg: Leg, slot: int) -> None:
-        """Settles the leg in the slot."""
+        """Settles the leg in the slot. Its S-TMSI follows, though the network has yet to accept it."""
         leg.route.slot, leg.route.settled = slot, True
-
-    def anchor(self, leg: Leg) -> None:
-        """The leg's S-TMSI stays with its slot from now on."""
-        leg.anchored = leg.route.settled = True
         if leg.name:
+            self._claim_name(leg.name, slot | WEAK)
+
+    def confirm(self, leg: Leg) -> None:
+        """The leg has its context, so its S-TMSI and its tunnels are in one slot."""
+        if leg.name and not leg.disputed:
             self._claim_name(leg.name, leg.route.slot)
 
     def identify(self, leg: Leg, subscriber: str) -> None:
@@ -100,14 +101,14 @@ class Keys:
             self.move(leg, slot)
         elif slot != leg.route.slot:
             router.note(TO[slot], notes.SUBSCRIBER_LEFT, subscriber, leg.opened)
+            leg.anchored = bool(leg.uplinks)
             if leg.purpose:
                 leg.name = ""  # the old GUTI may be another subscriber's by now
         router.place_subscriber(subscriber, leg.route.slot)
         if self.pages:
             self.answer(subscriber, leg.route)
         was_disputed, leg.identified, leg.disputed = leg.disputed, True, False
-        if not leg.anchored or was_disputed:
-            self.anchor(leg)
+        if was_disputed:
             self.bind(leg, leg.uplinks)
 
     def learn(self, leg: Leg, head: Signalling) -> None:
@@ -127,7 +128,6 @@ class Keys:
                 slot = self.challenges.pop(nas.challenge, None)
                 if slot is not None and not leg.route.settled:
                     self.move(leg, slot)
-                    self.anchor(leg)
             elif message in _ACKNOWLEDGEMENTS:
                 if leg.former:
                     self._drop_name(leg.former, leg.route)
@@ -139,8 +139,7 @@ class Keys:
         gummei, s_tmsi = split_guti(guti)
         if leg.mme not in self.gummeis.get(gummei, ()):
             self.note_gummei(leg.mme, gummei)
-        if not leg.route.settled:
-            leg.route.settled = True
+        leg.route.settled = True
         key = f"{leg.mme} {s_tmsi}"
         if len(self.gummeis[gummei]) > 1:
             for other in self.names_of(leg.mme):
@@ -185,10 +184,8 @@ class Keys:
                 self._drop_name(leg.name, leg.route)  # so that the next connection follows the tunnel
                 leg.name, leg.disputed = "", True
                 return
-        leg.route.settled = True
-        if leg.anchored or (head.erabs and head.erabs[0].tunnel):
-            self.anchor(leg)
-            self.bind(leg, head.erabs)
+        leg.route.settled = leg.anchored = True
+        self.bind(leg, head.erabs)
 
     def _dispute(self, leg: Leg, foreign: list[tuple[str, int]], has_own: bool) -> None:
         """Drops what is likely out of date, as a slot does when it has both subscribers."""

@@ -31,8 +31,9 @@ class Leg(Struct, array_like=True, gc=False, eq=False):
     former: str = ""
     #: `attach` or `tau`, if it began with one.
     purpose: str = ""
-    #: It has shown its IMSI. It has shown any key by which its subscriber stays in its slot.
+    #: It has shown its IMSI.
     identified: bool = False
+    #: Its UE's tunnels are in its slot.
     anchored: bool = False
     #: Its S-TMSI and its tunnels are of different slots.
     disputed: bool = False
@@ -40,6 +41,7 @@ class Leg(Struct, array_like=True, gc=False, eq=False):
     downlinks: tuple[Erab, ...] = ()
     #: Its eNB UE id still means it.
     is_current: bool = False
+    established: bool = False
     released: bool = False
     closed_at: int | None = None
     #: Behind a HeNB gateway, the MME's own id.
@@ -154,6 +156,9 @@ class Legs:
             self.set_mme_ue_id(current, mme_ue_id)
             return current
         exact = self.named(head, head.enb_ue_id, mme_ue_id)
+        if exact is None and head.message == "UEContextReleaseComplete":
+            exact = self.named(head, None, mme_ue_id)
+            exact = exact if exact is not None and exact.released else None
         if exact is not None or current is None:
             return exact
         if is_open and current.mme_ue_id is None:

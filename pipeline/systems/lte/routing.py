@@ -92,7 +92,9 @@ class LteRules(Rules):
             "InitialContextSetupRequest": self._context_setup_request,
             "InitialContextSetupResponse": self._established,
             "E-RABSetupRequest": self._erab_setup_request,
-            "E-RABSetupResponse": self._downlinks,
+            "E-RABSetupResponse": self._erab_setup_response,
+            **dict.fromkeys(("E-RABModifyResponse", "E-RABReleaseResponse"), self._has_erabs),
+            **dict.fromkeys(("E-RABReleaseIndication", "UEContextModificationResponse"), self._has_erabs),
             "E-RABModificationIndication": self._downlinks,
             "E-RABReleaseCommand": lambda leg, head: self.keys.free(leg, {erab.id for erab in head.erabs}),
             "UEContextReleaseCommand": self._release_command,
@@ -125,6 +127,8 @@ class LteRules(Rules):
         if head.cell and head.cell != found.cell:
             found.cell = head.cell
             self._locate(head)
+            if found.established:
+                self._keep_cell(found)
         if head.mme_ue_id_2 is not None:
             self.legs.set_core_id(found, head.mme_ue_id_2)
         on_leg = self._on_leg.get(message)
@@ -201,15 +205,26 @@ class LteRules(Rules):
         else:
             route = router.hold(value & SLOT_BITS) if value & WEAK else TO[value & SLOT_BITS]
         leg = self.legs.open(head, route, head.mme_ue_id)
-        leg.name, leg.purpose, leg.anchored, leg.identified = name, purpose, route.settled, bool(subscriber)
+        leg.name, leg.purpose, leg.anchored, leg.identified = (
+            name,
+            purpose,
+            route.settled and not subscriber,
+            bool(subscriber),
+        )
         if subscriber and (subscriber in router.keys or router.source.is_traced):
             router.place_subscriber(subscriber, route.slot)
+        if gummei and not subscriber:
+            router.remember(f"guti {s_tmsi}", leg.number)
         if keys.pages:
             keys.answer(s_tmsi, route)
             keys.answer(subscriber, route)
         if head.nas and head.nas[0].message == "DetachRequest":
             keys.detach(leg)
         return route
+
+    def showing(self, s_tmsi: str) -> Leg | None:
+        """The leg that has just shown a GUTI with this S-TMSI."""
+        return self.legs.all.get(self.router.recall(f"guti {s_tmsi}") or 0)
 
     def _uplinks(self, leg: Leg, erabs: tuple[Erab, ...]) -> None:
         leg.uplinks = (leg.uplinks + erabs)[-_MOST_ERABS:] if leg.uplinks else erabs
@@ -233,9 +248,25 @@ class LteRules(Rules):
 
     def _established(self, leg: Leg, head: Signalling) -> None:
         self._downlinks(leg, head)
+        self.keys.confirm(leg)
+        self._keep_cell(leg)
+
+    def _erab_setup_response(self, leg: Leg, head: Signalling) -> None:
+        self._downlinks(leg, head)
+        self._has_erabs(leg, head)
+
+    def _has_erabs(self, leg: Leg, head: Signalling) -> None:
+        """A leg that was met mid-call shows by these answers that it has a context."""
+        if head.erabs or head.message == "UEContextModificationResponse":
+            self._keep_cell(leg)
+
+    def _leave_from(self, leg: Leg, cell: str) -> None:
+        if cell and enb_of(leg.cell) in ("", enb_of(cell)):
+            leg.cell = cell
         self._keep_cell(leg)
 
     def _keep_cell(self, leg: Leg) -> None:
+        leg.established = True
         if leg.cell and not leg.released and self._is_news(occupancy.KEEP, leg.source, leg.cell):
             self.router.note(leg.route, occupancy.KEEP, leg.cell)
 
@@ -252,6 +283,7 @@ class LteRules(Rules):
 
     def _handover_required(self, leg: Leg, head: Signalling) -> None:
         self._stays(leg, head)
+        self._leave_from(leg, head.source_cell)
         self._leaving.setdefault(str(head.container or head.target_cell), []).append(leg.number)
 
     def _stays(self, leg: Leg, head: Signalling) -> None:
@@ -358,6 +390,7 @@ class LteRules(Rules):
             source = self._at_mme(head, head.mme_ue_id)
             if source is not None:
                 source.route.settled, source.seen, self._x2_sources[key] = True, head.ts_us, source.number
+                self._leave_from(source, head.source_cell)
             slot = router.by_hash(str(head.mme_ue_id)) if source is None else source.route.slot
             router.remember(key, slot)
             return TO[slot]
