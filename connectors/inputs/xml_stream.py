@@ -9,6 +9,8 @@ from io import BufferedIOBase
 from typing import NoReturn
 from xml.parsers import expat
 
+from msgspec import Struct
+
 from connectors.inputs.sorted_reader import Broken
 from connectors.text.encoding import WESTERN_STRAYS, marked_encoding
 
@@ -39,17 +41,16 @@ def plain_name(name: str) -> str:
     return name.rpartition(":")[2].lower().removeprefix("mr.")
 
 
-class Element:
-    __slots__ = ("attributes", "children", "line", "name", "parent", "text")
+class Element(Struct, eq=False, gc=False):
+    """It is part of no reference cycle, since no child knows its parent."""
 
-    def __init__(self, name: str, attributes: dict[str, str], line: int) -> None:
-        self.name = name
-        self.attributes = attributes
-        self.line = line
-        self.text = ""
-        self.children: list[Element] = []
-        #: Set outside records and on the record itself.
-        self.parent: Element | None = None
+    name: str
+    attributes: dict[str, str]
+    line: int
+    text: str = ""
+    children: list["Element"] = []
+    #: Set outside records and on the record itself.
+    parent: "Element | None" = None
 
     def get(self, name: str) -> str:
         """An attribute, however its name is spelt; empty if there is none."""
@@ -119,7 +120,6 @@ class _Parser:
         self._expat = parser = expat.ParserCreate(intern=self._names)
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._characters
         parser.StartDoctypeDeclHandler = self._doctype
 
     def feed(self, text: str, final: bool = False) -> None:
@@ -158,20 +158,21 @@ class _Parser:
             self._unbroken = 0
             if element.name in self._records:
                 self._record_depth = len(stack)
+                self._expat.CharacterDataHandler = self._characters
         stack.append(element)
         if len(stack) > MAX_DEPTH + 1:
             self._refuse(f"elements are nested more than {MAX_DEPTH} deep")
 
     def _characters(self, text: str) -> None:
-        if self._record_depth:
-            element = self._stack[-1]
-            if not element.children or len(element.text) < _MIXED_CHARACTERS:
-                element.text += text
+        element = self._stack[-1]
+        if not element.children or len(element.text) < _MIXED_CHARACTERS:
+            element.text += text
 
     def _end(self, _: str) -> None:
         element = self._stack.pop()
         if self._record_depth == len(self._stack):
             self._record_depth = 0
+            self._expat.CharacterDataHandler = None
             self.done.append(element)
         elif not self._record_depth and element.name in self._containers:
             self.done.append(element)
