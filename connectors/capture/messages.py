@@ -72,7 +72,7 @@ class Messages(Sink):
         if self.meter.summaries:
             self.rename_tunnels(ts_us, protocol, pdu)
         sender = origin(self.template(association, side, protocol), association.serial)
-        self.events.append((sender, ts_us, identifier, self.number, pdu))
+        self.events.append((sender, ts_us, identifier, *self.place, pdu))
 
     def rename_tunnels(self, ts_us: int, protocol: str, pdu: bytes) -> None:
         """The meter cannot wait for the decoder: it must know before the next user packet."""

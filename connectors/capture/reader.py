@@ -6,7 +6,6 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from io import BufferedIOBase
 from itertools import islice
-from typing import NamedTuple
 
 import msgspec
 
@@ -41,14 +40,6 @@ class _Saved(msgspec.Struct):
     radio: SavedRadio | None = None
     core: SavedCoreNetwork | None = None
     meter: SavedMeter | None = None
-
-
-class _Read(NamedTuple):
-    """What one read of the stream gave, kept until its PDUs have been decoded."""
-
-    frames: list[Frame]
-    damage: list[Damage]
-    last_ts_us: int
 
 
 class CaptureReader:
@@ -107,17 +98,19 @@ class CaptureReader:
 
     def read(self, stream: BufferedIOBase, name: str) -> Iterator[Batch]:
         stage = self._stage
-        reads: deque[_Read] = deque()
+        # The damage and the last time of each read whose events have yet to be given out.
+        reads: deque[tuple[list[Damage], int]] = deque()
         with Source(stream) as source, closing(stage):
             for frames, damage in self.frames(source):
                 self.decode(frames, damage)
+                frames.clear()
                 stage.consider_spreading(source.waited_s)
                 stage.submit()
-                reads.append(_Read(frames, damage, self._read_ts_us))
+                reads.append((damage, self._read_ts_us))
                 while reads and (stage.is_due() or not source.is_ready()):
-                    yield self._batch(name, reads.popleft())
+                    yield self._batch(name, *reads.popleft())
             while reads:
-                yield self._batch(name, reads.popleft())
+                yield self._batch(name, *reads.popleft())
             stage.end_file()
         self._radio.handset.flush()
         self._meter.tell_so_far(self._last_ts_us)
@@ -125,16 +118,13 @@ class CaptureReader:
             stage.submit()
             yield stage.take()[0]
 
-    def _batch(self, name: str, read: _Read) -> Batch:
+    def _batch(self, name: str, damage: list[Damage], last_ts_us: int) -> Batch:
         batch, faults = self._stage.take()
-        if faults:
-            offsets = {number: offset for _, _, _, number, offset in read.frames}
-            read.damage.extend((offsets[number], number, why) for number, why in faults)
         batch.rejects = [
             Reject(name, f"packet {number}, {self.OFFSET_UNIT} {offset}", why)
-            for offset, number, why in sorted(read.damage, key=lambda each: each[0])
+            for offset, number, why in sorted(damage + faults, key=lambda each: each[0])
         ]
-        self._last_ts_us = read.last_ts_us
+        self._last_ts_us = last_ts_us
         return batch
 
     def has_signalling(self) -> bool:

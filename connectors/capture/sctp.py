@@ -140,7 +140,7 @@ class Sctp:
                     if messages.meter.summaries:
                         messages.rename_tunnels(ts_us, path.protocol, pdu)
                     identifier = crc << 31 ^ tsn ^ path.salt or 1
-                    messages.events.append((path.origin, ts_us, identifier, messages.number, pdu))
+                    messages.events.append((path.origin, ts_us, identifier, *messages.place, pdu))
                 at += size + 3 & ~3
             if at >= end:
                 return

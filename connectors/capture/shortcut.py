@@ -74,12 +74,12 @@ def pass_on(
                     chunks_seen.age()
                 if is_metering and meter.summaries:
                     messages.rename_tunnels(ts_us, path.protocol, pdu)
-                add((path.origin, ts_us, crc << 31 ^ tsn ^ path.salt or 1, number, pdu))
+                add((path.origin, ts_us, crc << 31 ^ tsn ^ path.salt or 1, offset, number, pdu))
                 continue
-            messages.number = number
+            messages.place = offset, number
             sctp.packet(ts_us, key, frame, chunks_at, end)
         else:
-            messages.number = number
+            messages.place = offset, number
             network.frame(ts_us, link, frame)
             is_metering = meter.has_begun()
             # The next frame is likely to have the same link header.

@@ -15,7 +15,7 @@ class Sink:
         self.gsmtap_pair = b""
         #: In order, with the S1AP and X2AP messages still as PDUs.
         self.events = events
-        #: The number of the current packet.
-        self.number = 0
+        #: The offset and the number of the current packet.
+        self.place = 0, 0
         #: Why the current packet, or a part of it, could not be used.
         self.faults: list[str] = []

@@ -16,8 +16,8 @@ from pipeline.events import Event, Signalling
 MAX_CELLS = 16
 MAX_TEMPLATES = 100_000
 
-#: The `origin`, time, id and packet number of a PDU, and its bytes.
-Pdu = tuple[bytes, int, int, int, bytes]
+#: The `origin`, time and id of a PDU, its packet's offset and number, and its bytes.
+Pdu = tuple[bytes, int, int, int, int, bytes]
 
 
 class Vectors(Struct, tag="vectors"):
@@ -28,8 +28,8 @@ class Vectors(Struct, tag="vectors"):
 
 #: An event that is complete already keeps its place among the PDUs.
 Item = Pdu | Event | Vectors
-#: Packet numbers, each with a cause.
-Faults = list[tuple[int, str]]
+#: The offset and the number of a packet, and the cause.
+Faults = list[tuple[int, int, str]]
 
 _COMMON = ("source", "pool", "protocol", "link", "mme", "direction", "sender", "receiver")
 
@@ -53,8 +53,8 @@ class Draft(Struct):
 
     events: list[Event] = []
     findings: Findings = field(default_factory=Findings)
-    #: For the second pass: events with their NAS PDUs and packet numbers.
-    waiting: list[tuple[Signalling, s1ap.Carried, int] | Vectors] = []
+    #: For the second pass: events with their NAS PDUs, and the offsets and numbers of their packets.
+    waiting: list[tuple[Signalling, s1ap.Carried, int, int] | Vectors] = []
     #: How many of its items were no PDUs.
     others: int = 0
 
@@ -77,7 +77,7 @@ class Decoder:
                 else:
                     add(item)
                 continue
-            sender, ts_us, identifier, number, pdu = item
+            sender, ts_us, identifier, offset, number, pdu = item
             template, is_s1ap, association, cells = known.get(sender) or self._learn(sender)
             event = template.__copy__()  # type: ignore[attr-defined]
             event.ts_us = ts_us
@@ -86,10 +86,10 @@ class Decoder:
                 if not is_s1ap:
                     decode_x2ap(pdu, event)
                 elif (carried := read_s1ap(event, pdu)) is not None or deciphers:
-                    wait((event, carried or (), number))
+                    wait((event, carried or (), offset, number))
             except DecodeError as error:
                 cause = f"{event.protocol.upper()} {event.message or 'PDU'} does not decode: {error}"
-                findings.faults.append((number, cause))
+                findings.faults.append((offset, number, cause))
                 continue
             add(event)
             if cell := event.cell:
@@ -104,11 +104,11 @@ class Decoder:
         ciphers, read = self.ciphers, s1ap.read_nas
         for item in draft.waiting:
             if isinstance(item, tuple):
-                event, carried, number = item
+                event, carried, offset, number = item
                 read(event, carried, ciphers)
                 if ciphers.fault:
                     cause = f"the NAS PDU in {event.message} does not decode: {ciphers.fault}"
-                    draft.findings.faults.append((number, cause))
+                    draft.findings.faults.append((offset, number, cause))
                     ciphers.fault = ""
             elif ciphers.keys is not None:
                 ciphers.keys.add_vectors(item.keys)

@@ -8,14 +8,14 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from msgspec import Raw, msgpack
+from msgspec import msgpack
 
 from connectors.decoding import process
 from connectors.decoding.decoder import Findings, Item
 from connectors.protocols.nas_security import Ciphers
 from pipeline.errors import CellwatchError
 
-_decode_answer = msgpack.Decoder(tuple[Raw, Findings]).decode
+_decode_answer = msgpack.Decoder(tuple[bytes, Findings]).decode
 
 
 def _pipe() -> tuple[int, int]:
@@ -92,9 +92,8 @@ class Pool:
 
     def receive(self) -> tuple[bytes, Findings]:
         """The encoded events of the oldest list that has not been answered."""
-        events, findings = _decode_answer(self._read(self._received))
         self._received += 1
-        return bytes(events), findings
+        return _decode_answer(self._read(self._received - 1))
 
     def recall(self) -> Ciphers:
         """The ciphers after the last list. All answers must have been received, and no list may follow."""

@@ -59,7 +59,7 @@ def serve(count: int, place: int, jobs: int, results: int, previous: int, follow
         decoder.read_nas(draft)
         if must_wait := count > 1:
             hand_on(msgpack.encode([*journals, msgpack.encode(ciphers.journal)][1 - count :]))
-        answer(msgpack.encode((draft.events, draft.findings)))
+        answer(msgpack.encode((msgpack.encode(draft.events), draft.findings)))
 
 
 if __name__ == "__main__":
