@@ -7,11 +7,13 @@ import os
 import re
 import shutil
 import ssl
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
@@ -30,6 +32,14 @@ _DISK_FULL = "the disk is full. What was stored is safe; make room and repeat th
 _NO_SPACE = re.compile(r"\(NOT_ENOUGH_SPACE\)|strerror: (No space left on device|Disk quota exceeded)")
 _LOCK_WAIT_S = 1.0
 _URL_FORM = "--clickhouse takes http(s)://user:password@host:port/database"
+_ENGINE_OPTIONS = {
+    # Deletions share the background slots with merges, and by default there are only four.
+    "background_merges_mutations_concurrency_ratio": 32,
+    # Merges wait for more parts than the usual five, so that a run does not write its rows again and again.
+    "merge_tree.merge_selector_base": 12,
+    # The default also counts each column's distinct values, which no query here gains from.
+    "merge_tree.auto_statistics_types": "basic",
+}
 
 
 class StoreError(CellwatchError):
@@ -42,6 +52,23 @@ class StoreError(CellwatchError):
 
 class StoreBusy(CellwatchError):
     """Another process holds the folder."""
+
+
+class _ArrowOnDemand:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("pyarrow"), name)
+
+
+def _import_chdb() -> None:
+    """Without pyarrow and numpy, which chDB imports at once and we never use: they cost 0.2 s and 40 MB."""
+    if "chdb" in sys.modules or "pyarrow" in sys.modules:
+        return
+    sys.modules["pyarrow"] = None  # type: ignore[assignment]
+    try:
+        from chdb.state import sqlitelike
+    finally:
+        del sys.modules["pyarrow"]
+    sqlitelike.pa = _ArrowOnDemand()
 
 
 @dataclass(frozen=True)
@@ -78,15 +105,14 @@ class Folder:
 
         import clickhouse_connect
 
+        _import_chdb()
         path = os.path.realpath(self.data)
         if "?" in path or not path.isprintable():
             # chDB takes `?` for the start of options. With `file:`, the link is passed on unresolved.
             link = Path(held.enter_context(tempfile.TemporaryDirectory()), "store")
             link.symlink_to(path)
             path = f"file:{link}"
-        # Deletions share the background slots with merges, and by default there are only four.
-        options = {"background_merges_mutations_concurrency_ratio": 32}
-        return clickhouse_connect.get_client(interface="chdb", path=path, chdb_options=options)
+        return clickhouse_connect.get_client(interface="chdb", path=path, chdb_options=_ENGINE_OPTIONS)
 
     def connect_again(self, client: "Client") -> "Client":
         """Another session of the engine that `client` has started."""

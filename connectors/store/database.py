@@ -98,8 +98,13 @@ class Database:
             "insert_deduplication_token": token or uuid.uuid4().hex,
             "deduplicate_blocks_in_dependent_materialized_views": 1,
             "async_insert": 0,
-            "input_format_parallel_parsing": 0,
             "max_threads": 1,
+            # Compiling takes longer than it saves on one block.
+            "compile_expressions": 0,
+            "compile_aggregate_expressions": 0,
+            "compile_sort_description": 0,
+            # The roll-ups of a table that does not sum arrive already grouped.
+            "optimize_on_insert": int(block.table.sums),
         }
         if self.cluster:
             # Otherwise the rows would be acknowledged before any shard has them.
