@@ -16,7 +16,7 @@ from datetime import timedelta
 from benchmarks import panel_day
 from connectors.store import Store, open_store
 from dashboards.boards import DASHBOARDS
-from dashboards.query import Filters, panel_sql
+from dashboards.panels.query import Filters, panel_sql
 
 TARGET_S = 1.0
 

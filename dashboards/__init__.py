@@ -1,4 +1,4 @@
 """Dashboards, each panel defined once and rendered for Grafana and for the console.
 
-model.py says what a panel is, boards/ defines them, and query.py turns one into SQL.
+Each folder imports only those before it: sql/, panels/, boards/, then console/ and grafana/.
 """

@@ -9,11 +9,11 @@ from typing import TextIO
 from xml.sax.saxutils import quoteattr
 
 from connectors.export.periods import Measured, Period
+from connectors.text.formulas import as_text
 
 NAMESPACE = "http://www.3gpp.org/ftp/specs/archive/32_series/32.435#measCollec"
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_FORMULA = re.compile(r"\s*[-=+@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 
 
 def file_name(period: Period, extension: str) -> str:
@@ -70,11 +70,6 @@ def _element(period: Period, enb: str, objects: Iterable[Measured]) -> Iterator[
         yield "    </measValue>"
     yield "  </measInfo>"
     yield "</measData>"
-
-
-def as_text(value: str) -> str:
-    """A spreadsheet runs a field that starts like a formula, even in quotes."""
-    return f"'{value}" if _FORMULA.match(value) else value
 
 
 def write_csv(periods: Iterable[Period], out: TextIO) -> None:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Generator, Iterable
 from typing import BinaryIO, cast
 
-from connectors.export.writers import as_text
 from connectors.store.connection import translated_errors
 from connectors.store.database import Database
 from connectors.store.suggestions import suggesting
+from connectors.text.formulas import as_text
 from pipeline.errors import UsageError
 
 _TOKEN = re.compile(

@@ -1,9 +1,9 @@
 """What the detector found."""
 
-from dashboards import alert_panels, failure_panels, terms
-from dashboards.alert_panels import CHOSEN, KIND, OPEN_IN_RANGE
-from dashboards.model import Column, Dashboard, Panel
-from dashboards.sources import in_range, step_of, with_range
+from dashboards.panels import alert_panels, failure_panels, terms
+from dashboards.panels.alert_panels import CHOSEN, KIND, OPEN_IN_RANGE
+from dashboards.panels.model import Column, Dashboard, Panel
+from dashboards.sql.sources import in_range, step_of, with_range
 
 
 def _count(name: str, title: str, help: str, where: str) -> Panel:

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from connectors.store import tables
-from dashboards import failure_panels, sources, terms
-from dashboards.model import Column, Dashboard, Panel, Variable
-from dashboards.sources import matches, one_of, with_range
-from dashboards.terms import key
+from dashboards.panels import failure_panels, terms
+from dashboards.panels.model import Column, Dashboard, Panel, Variable
+from dashboards.panels.terms import key
+from dashboards.sql import sources
+from dashboards.sql.sources import matches, one_of, with_range
 
 _PROCEDURE = Variable(name="procedure", title="Procedure", is_filter=True, choices=terms.PROCEDURE_TITLES)
 _CAUSE = Variable(

@@ -1,10 +1,11 @@
 """One cell: since when, for whom and why."""
 
 from connectors.store import tables
-from dashboards import alert_panels, failure_panels, group_panels, kpi_panels, sources, terms
-from dashboards.failure_panels import OF_CHOSEN_KPI
-from dashboards.model import Column, Dashboard, Panel
-from dashboards.sources import with_range
+from dashboards.panels import alert_panels, failure_panels, group_panels, kpi_panels, terms
+from dashboards.panels.failure_panels import OF_CHOSEN_KPI
+from dashboards.panels.model import Column, Dashboard, Panel
+from dashboards.sql import sources
+from dashboards.sql.sources import with_range
 from pipeline.catalogue import DELAYS, KPIS
 
 _CHOSEN = terms.is_kpi(None)

@@ -2,11 +2,12 @@
 
 from connectors.store import tables
 from connectors.store.system_views import peer_delay_ms
-from dashboards import sources, terms
 from dashboards.boards.families import family_dashboard
-from dashboards.model import Column, Panel
-from dashboards.sources import with_range
-from dashboards.terms import ATTEMPTS, FAILURES, LEADING_CAUSE
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Panel
+from dashboards.panels.terms import ATTEMPTS, FAILURES, LEADING_CAUSE
+from dashboards.sql import sources
+from dashboards.sql.sources import with_range
 
 _ROWS = 100
 

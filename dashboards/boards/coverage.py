@@ -4,11 +4,12 @@ from connectors.store import tables
 from connectors.store.coverage import FINDINGS, coverage, radio_findings
 from connectors.store.coverage.samples import INVENTORY, judged
 from connectors.store.hexagons import SPOT, hexagon_at
-from dashboards import radio_terms as radio
-from dashboards import sources, terms
-from dashboards.model import Column, Dashboard, Link, Panel, Variable
-from dashboards.radio_terms import LTE_SAMPLES, NO_SAMPLES, RSRP, RSRQ, SAMPLES
-from dashboards.terms import key, lookup
+from dashboards.panels import radio_terms as radio
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Dashboard, Link, Panel, Variable
+from dashboards.panels.radio_terms import LTE_SAMPLES, NO_SAMPLES, RSRP, RSRQ, SAMPLES
+from dashboards.panels.terms import key, lookup
+from dashboards.sql import sources
 
 #: The map takes the finest resolution that gives about this many hexagons at most.
 MAX_HEXAGONS = 3000

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from dashboards import failure_panels, kpi_panels, ranking, terms
-from dashboards.failure_panels import OF_CHOSEN_KPI
-from dashboards.model import GRID_WIDTH, Dashboard, Link, Panel, Variable
+from dashboards.panels import failure_panels, kpi_panels, ranking, terms
+from dashboards.panels.failure_panels import OF_CHOSEN_KPI
+from dashboards.panels.model import GRID_WIDTH, Dashboard, Link, Panel, Variable
 from pipeline.catalogue import DELAYS, KPIS, Delay, Kpi
 
 

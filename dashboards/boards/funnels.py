@@ -2,11 +2,12 @@
 
 from connectors.store import tables
 from connectors.store.system_views import REACHED, STOPPED, STOPS_HERE, funnel_steps
-from dashboards import ranking, sources, terms
 from dashboards.boards.families import family_dashboard
-from dashboards.model import Column, Dashboard, Panel, Variable
-from dashboards.sources import with_range
-from dashboards.terms import ATTEMPTS, FAILURES, LEADING_CAUSE
+from dashboards.panels import ranking, terms
+from dashboards.panels.model import Column, Dashboard, Panel, Variable
+from dashboards.panels.terms import ATTEMPTS, FAILURES, LEADING_CAUSE
+from dashboards.sql import sources
+from dashboards.sql.sources import with_range
 from pipeline.catalogue.funnels import STEPS, TITLES
 
 _ROWS = 100

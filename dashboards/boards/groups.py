@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from connectors.store import tables
-from dashboards import failure_panels, group_panels, kpi_panels, ranking, sources, terms
-from dashboards.failure_panels import OF_CHOSEN_KPI
-from dashboards.model import Column, Dashboard, Panel
-from dashboards.sources import with_range
+from dashboards.panels import failure_panels, group_panels, kpi_panels, ranking, terms
+from dashboards.panels.failure_panels import OF_CHOSEN_KPI
+from dashboards.panels.model import Column, Dashboard, Panel
+from dashboards.sql import sources
+from dashboards.sql.sources import with_range
 from pipeline.catalogue import KPIS
 
 _SERVING_PLMNS = f"SELECT DISTINCT extract(cell, '^[0-9]+-[0-9]+') FROM {tables.ACTIVE_CELLS.name}"

@@ -1,10 +1,10 @@
 """Can the other dashboards be believed?"""
 
 from connectors.store import tables
-from dashboards import failure_panels, terms
-from dashboards.model import Column, Dashboard, Panel
-from dashboards.sources import EVERY_STEP, in_range, step_of, with_range
-from dashboards.terms import TIME, key, ratio
+from dashboards.panels import failure_panels, terms
+from dashboards.panels.model import Column, Dashboard, Panel
+from dashboards.panels.terms import TIME, key, ratio
+from dashboards.sql.sources import EVERY_STEP, in_range, step_of, with_range
 
 _QUALITY = f"{tables.QUALITY.name} WHERE {in_range('minute')}"
 _MESSAGES = Column("messages", "Messages", "count")

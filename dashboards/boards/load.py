@@ -2,15 +2,15 @@
 
 from connectors.store import tables
 from connectors.store.system_views import load_by_minute
-from dashboards import sources, terms
-from dashboards.model import Column, Dashboard, Panel, Unit
-from dashboards.sources import EVERY_STEP, step_of, with_range
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Dashboard, Panel, Unit
+from dashboards.sql import sources
+from dashboards.sql.sources import EVERY_STEP, step_of, with_range
 from pipeline.systems.cell_load.occupancy import CONNECTED_UES
 from pipeline.systems.cell_load.reports import PREAMBLES
 
 _ROWS = 100
 _NO_REPORTS = "No data: the input has no load reports"
-_CONNECTED = f"measure = '{CONNECTED_UES}'"
 #: These are weighted in milliseconds, and the other measures in reports.
 _TIMED = sources.one_of("measure", (CONNECTED_UES, PREAMBLES))
 _SAMPLES = f"intDiv(sumIf(share, {_TIMED}) + 59999, 60000) + sumIf(share, NOT {_TIMED})"
@@ -26,7 +26,7 @@ def _rows(*measures: str) -> str:
     )
     queries = [stored] if reported else []
     if CONNECTED_UES in measures:
-        queries.append(load_by_minute(f"{chosen} AND {_CONNECTED}"))
+        queries.append(load_by_minute(f"{chosen} AND measure = '{CONNECTED_UES}'"))
     return "(" + "\n    UNION ALL ".join(queries) + ")"
 
 

@@ -1,7 +1,7 @@
 """Is something wrong, and where?"""
 
-from dashboards import alert_panels, failure_panels, group_panels, kpi_panels, ranking, terms
-from dashboards.model import Dashboard, Link
+from dashboards.panels import alert_panels, failure_panels, group_panels, kpi_panels, ranking, terms
+from dashboards.panels.model import Dashboard, Link
 
 DASHBOARD = Dashboard(
     name="overview",

@@ -5,12 +5,13 @@ from dataclasses import replace
 from connectors.store import tables
 from connectors.store.coverage import radio_quality
 from connectors.store.coverage.samples import judged
-from dashboards import kpi_panels, sources, terms
-from dashboards import radio_terms as radio
-from dashboards.model import TRACE, Column, Dashboard, Link, Panel
-from dashboards.radio_terms import LTE_SAMPLES, NO_SAMPLES, SAMPLES, Scale
-from dashboards.sources import with_range
-from dashboards.terms import ATTEMPTS, FAILURES, key
+from dashboards.panels import kpi_panels, terms
+from dashboards.panels import radio_terms as radio
+from dashboards.panels.model import TRACE, Column, Dashboard, Link, Panel
+from dashboards.panels.radio_terms import LTE_SAMPLES, NO_SAMPLES, SAMPLES, Scale
+from dashboards.panels.terms import ATTEMPTS, FAILURES, key
+from dashboards.sql import sources
+from dashboards.sql.sources import with_range
 from pipeline.catalogue import KPIS
 
 _ROWS = 200

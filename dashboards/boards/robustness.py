@@ -1,11 +1,12 @@
 """Between which cells are handovers badly timed?"""
 
 from connectors.store import tables
-from dashboards import radio_terms as radio
-from dashboards import sources, terms
-from dashboards.model import Column, Dashboard, Panel
-from dashboards.sources import in_range, with_range
-from dashboards.terms import ATTEMPTS, key
+from dashboards.panels import radio_terms as radio
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Dashboard, Panel
+from dashboards.panels.terms import ATTEMPTS, key
+from dashboards.sql import sources
+from dashboards.sql.sources import in_range, with_range
 
 _ROWS = 200
 _KINDS = {

@@ -1,10 +1,11 @@
 """Do members and visitors of home cells fare alike?"""
 
 from connectors.store import tables
-from dashboards import sources, terms
-from dashboards.model import Column, Dashboard, Link, Panel
-from dashboards.sources import with_range
-from dashboards.terms import ATTEMPTS, FAILURES, SUMMED_FAILURES, summed_ratio
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Dashboard, Link, Panel
+from dashboards.panels.terms import ATTEMPTS, FAILURES, SUMMED_FAILURES, summed_ratio
+from dashboards.sql import sources
+from dashboards.sql.sources import with_range
 
 _ROWS = 100
 _NO_CSG = "No data: the input shows no closed or hybrid cell"

@@ -2,10 +2,10 @@
 
 from connectors.store import tables
 from connectors.store.coverage.samples import INVENTORY
-from dashboards import radio_terms as radio
-from dashboards import terms
-from dashboards.model import TRACE, Column, Dashboard, Link, Panel, Variable
-from dashboards.sources import is_all, matches
+from dashboards.panels import radio_terms as radio
+from dashboards.panels import terms
+from dashboards.panels.model import TRACE, Column, Dashboard, Link, Panel, Variable
+from dashboards.sql.sources import is_all, matches
 
 _ROWS = 200
 _COURSE_CELLS = 8

@@ -3,10 +3,11 @@
 from connectors.store import tables
 from connectors.store.ddl import listed
 from connectors.store.system_views import bins, quantile_if_binned, quantile_of_bins
-from dashboards import kpi_panels, sources, terms
-from dashboards.model import Column, Dashboard, Panel, Unit
-from dashboards.radio_terms import SAMPLES
-from dashboards.sources import EVERY_STEP, step_of, with_range
+from dashboards.panels import kpi_panels, terms
+from dashboards.panels.model import Column, Dashboard, Panel, Unit
+from dashboards.panels.radio_terms import SAMPLES
+from dashboards.sql import sources
+from dashboards.sql.sources import EVERY_STEP, step_of, with_range
 
 _ROWS = 50
 _NO_TRAFFIC = "No data: the input shows no GTP-U on S1"

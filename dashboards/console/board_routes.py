@@ -10,8 +10,8 @@ from connectors.store import Store
 from dashboards.console import period
 from dashboards.console.panels import options, plain_rows, plain_value
 from dashboards.console.web import Workers, json_handler
-from dashboards.model import Dashboard
-from dashboards.query import Filters, panel_sql
+from dashboards.panels.model import Dashboard
+from dashboards.panels.query import Filters, panel_sql
 
 MAX_OPTIONS = 100
 _FRESH_S = 2

@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Any
 
 from connectors.store import Store
-from dashboards.model import Dashboard, Panel, Variable
-from dashboards.query import Filters, panel_sql
+from dashboards.panels.model import Dashboard, Panel, Variable
+from dashboards.panels.query import Filters, panel_sql
 
 
 def describe(board: Dashboard) -> dict[str, Any]:

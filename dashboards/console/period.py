@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from connectors.store import Store
-from dashboards.query import DATA_RANGE_SQL
+from dashboards.sql.data_range import DATA_RANGE_SQL
 from pipeline.errors import UsageError
 
 ALL = "all"

@@ -10,8 +10,8 @@ from typing import Any
 from connectors.store import Store
 from dashboards.console.assets import asset
 from dashboards.console.panels import describe, options, panel_rows
-from dashboards.model import Dashboard
-from dashboards.query import Filters
+from dashboards.panels.model import Dashboard
+from dashboards.panels.query import Filters
 
 _PAGE = """\
 <!doctype html>

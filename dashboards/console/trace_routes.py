@@ -10,11 +10,11 @@ from aiohttp import web
 
 from connectors.store import Store
 from connectors.store.trace import TracedCall, find_calls, ladder, names_for, unanswered_pages
-from dashboards import terms
 from dashboards.console.panels import describe, plain_rows, plain_value
 from dashboards.console.period import parse_time
 from dashboards.console.web import Workers, json_handler, text_fields
-from dashboards.model import Column, Dashboard, Panel
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Dashboard, Panel
 from pipeline.catalogue import PROCEDURES
 from pipeline.errors import UsageError
 

@@ -12,7 +12,7 @@ from grafana_foundation_sdk.models.common import DataSourceRef
 from connectors.grafana import PLUGIN
 from dashboards.grafana.panels import build_panel, uid
 from dashboards.grafana.queries import ALL_VALUE, variable_sql
-from dashboards.model import Dashboard, Variable
+from dashboards.panels.model import Dashboard, Variable
 
 _TAG = "cellwatch"
 

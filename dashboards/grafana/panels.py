@@ -13,7 +13,7 @@ from grafana_foundation_sdk.models import dashboard as schema
 from connectors.grafana import PLUGIN
 from dashboards.grafana.maps import marker_map
 from dashboards.grafana.queries import Query, filter_columns, raw_sql
-from dashboards.model import TRACE, Column, Dashboard, Kind, Link, Panel, Unit
+from dashboards.panels.model import TRACE, Column, Dashboard, Kind, Link, Panel, Unit
 from pipeline.catalogue.entries import UNCERTAIN_PERCENT
 
 #: Grafana's unit and the number of decimals.

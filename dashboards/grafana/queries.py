@@ -9,7 +9,7 @@ from grafana_foundation_sdk.cog.variants import Dataquery
 
 from connectors.grafana import PLUGIN
 from dashboards.boards import DASHBOARDS
-from dashboards.model import Dashboard, Panel, Variable
+from dashboards.panels.model import Dashboard, Panel, Variable
 
 #: Without a version, the plugin takes a query for one of its version 3 and converts it.
 PLUGIN_VERSION = "4.11.0"

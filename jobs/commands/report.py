@@ -39,12 +39,12 @@ def command(
 ) -> None:
     """Write the dashboards as one HTML file that needs nothing else."""
     from connectors.store import open_store
-    from dashboards import terms
     from dashboards.boards import DASHBOARDS
     from dashboards.console.panels import options
     from dashboards.console.period import between, data_period
     from dashboards.console.report import report
-    from dashboards.query import Filters
+    from dashboards.panels import terms
+    from dashboards.panels.query import Filters
 
     if not set(dashboard or ()) <= set(DASHBOARDS):
         raise UsageError(f"--dashboard takes one of: {', '.join(DASHBOARDS)}")

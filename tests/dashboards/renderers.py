@@ -10,7 +10,7 @@ from functools import cache
 from urllib.parse import parse_qs, quote, urlsplit
 
 from dashboards.boards import DASHBOARDS
-from dashboards.query import Filters, panel_sql
+from dashboards.panels.query import Filters, panel_sql
 from tests.dashboards.network import at
 from tests.needs import ROOT
 

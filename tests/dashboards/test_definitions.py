@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from dashboards.boards import DASHBOARDS
-from dashboards.model import GRID_WIDTH, TRACE
-from dashboards.query import Filters, panel_sql
+from dashboards.panels.model import GRID_WIDTH, TRACE
+from dashboards.panels.query import Filters, panel_sql
 from pipeline.catalogue import DELAYS, KPIS
 from pipeline.errors import UsageError
 from tests.dashboards.network import at

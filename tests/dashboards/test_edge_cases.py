@@ -9,7 +9,7 @@ from connectors.config.sections import Retention
 from connectors.store import open_store
 from dashboards.boards import DASHBOARDS
 from dashboards.boards.coverage import MAX_HEXAGONS
-from dashboards.query import DATA_RANGE_SQL
+from dashboards.sql.data_range import DATA_RANGE_SQL
 from pipeline.records import CauseCounter, Counter, LoadCounter, Results
 from tests.dashboards import network, radio
 from tests.dashboards.network import FAULTY, View, at, failure_percent, micros

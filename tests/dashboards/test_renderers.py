@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from dashboards.boards import DASHBOARDS
-from dashboards.query import DATA_RANGE_SQL
+from dashboards.sql.data_range import DATA_RANGE_SQL
 from tests.dashboards.network import (
     APOSTROPHE,
     AWKWARD,

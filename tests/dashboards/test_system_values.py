@@ -7,7 +7,7 @@ import pytest
 
 from connectors.store import open_store
 from dashboards.boards import DASHBOARDS
-from dashboards.query import Filters, panel_sql
+from dashboards.panels.query import Filters, panel_sql
 from pipeline.catalogue.funnels import FLOWS
 from pipeline.catalogue.procedures import PROCEDURES
 from pipeline.events import Load, Traffic

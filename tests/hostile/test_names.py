@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from connectors.export.writers import as_text
+from connectors.text.formulas import as_text
 from tests.jobs.run.traffic import network, write
 from tests.stores import cellwatch
 

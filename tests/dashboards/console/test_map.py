@@ -11,7 +11,7 @@ from connectors.store import open_store
 from dashboards.boards import DASHBOARDS
 from dashboards.console.app import console
 from dashboards.console.report import report
-from dashboards.query import Filters
+from dashboards.panels.query import Filters
 from tests.dashboards import radio
 from tests.dashboards.console.pages import panel, visit
 from tests.dashboards.network import NORTH, SOUTH, at

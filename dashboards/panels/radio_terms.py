@@ -6,8 +6,9 @@ from itertools import pairwise
 
 from connectors.store import tables
 from connectors.store.ddl import literal
-from dashboards import sources, terms
-from dashboards.model import Column, Link, Unit
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Link, Unit
+from dashboards.sql import sources
 
 #: The range in whole minutes, for queries that bring a WITH clause of their own.
 START = "toDateTime(intDiv(toUInt32($from), 60) * 60, 'UTC')"

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from dashboards import sources, terms
-from dashboards.model import Column, Link, Panel
-from dashboards.sources import one_of, with_range
-from dashboards.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, SUMMED_FAILURES, key, summed_ratio
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Link, Panel
+from dashboards.panels.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, SUMMED_FAILURES, key, summed_ratio
+from dashboards.sql import sources
+from dashboards.sql.sources import one_of, with_range
 from pipeline.catalogue import Kpi
 
 

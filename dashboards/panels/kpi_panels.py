@@ -3,10 +3,20 @@
 from collections.abc import Sequence
 
 from connectors.store import tables
-from dashboards import sources, terms
-from dashboards.model import Column, Link, Panel, Unit, Variable
-from dashboards.sources import EVERY_STEP, one_of, step_of, with_range
-from dashboards.terms import ATTEMPTS, FAILURES, SUMMED_FAILURES, TIME, key, lookup, ratio, summed_ratio
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Link, Panel, Unit, Variable
+from dashboards.panels.terms import (
+    ATTEMPTS,
+    FAILURES,
+    SUMMED_FAILURES,
+    TIME,
+    key,
+    lookup,
+    ratio,
+    summed_ratio,
+)
+from dashboards.sql import sources
+from dashboards.sql.sources import EVERY_STEP, one_of, step_of, with_range
 from pipeline.catalogue import Delay, Kpi
 
 _UNITS: dict[str, Unit] = {"%": "%", "/h": "/h"}

@@ -1,9 +1,9 @@
 """The alerts that the detector raised."""
 
-from dashboards import terms
-from dashboards.model import Column, Link, Panel
-from dashboards.sources import CELL, GROUP, one_of, with_range
-from dashboards.terms import key
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Link, Panel
+from dashboards.panels.terms import key
+from dashboards.sql.sources import CELL, GROUP, one_of, with_range
 from pipeline.catalogue import KPIS
 
 #: An alert about no single cell or group concerns them all.

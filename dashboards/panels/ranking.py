@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from connectors.store import tables
 from connectors.store.ddl import listed
-from dashboards import sources, terms
-from dashboards.model import Column, Panel
-from dashboards.sources import one_of, with_range
-from dashboards.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, excess, failed, key, ratio
+from dashboards.panels import terms
+from dashboards.panels.model import Column, Panel
+from dashboards.panels.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, excess, failed, key, ratio
+from dashboards.sql import sources
+from dashboards.sql.sources import one_of, with_range
 from pipeline.catalogue import Kpi
 
 ROWS = 15

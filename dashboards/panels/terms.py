@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from connectors.store import tables
 from connectors.store.ddl import listed, literal
 from connectors.store.views import failure_score
-from dashboards.model import TRACE, Column, Link, Variable
+from dashboards.panels.model import TRACE, Column, Link, Variable
 from pipeline.catalogue import KPIS, PROCEDURES, Kpi
 from pipeline.catalogue.entries import UNCERTAIN_PERCENT
 

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from dashboards import sources, terms
-from dashboards.model import TRACE, Column, Link, Panel
-from dashboards.sources import EVERY_STEP, step_of, with_range
-from dashboards.terms import FAILURES, SUBSCRIBER, TIME, key
+from dashboards.panels import terms
+from dashboards.panels.model import TRACE, Column, Link, Panel
+from dashboards.panels.terms import FAILURES, SUBSCRIBER, TIME, key
+from dashboards.sql import sources
+from dashboards.sql.sources import EVERY_STEP, step_of, with_range
 
 #: A stacked chart names this many labels, and adds up the rest as Other.
 STACKED = 6
