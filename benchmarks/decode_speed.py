@@ -9,6 +9,7 @@ median of the rounds.
 """
 
 import argparse
+import gc
 import resource
 import tempfile
 import time
@@ -20,6 +21,7 @@ from benchmarks.capture_speed import capture_of
 from connectors.capture.reader import CaptureReader
 from connectors.decoding.stage import Spread
 from connectors.input_format import ReadOptions
+from pipeline.core import GC_THRESHOLDS
 
 MESSAGES_PER_SUBSCRIBER = 13
 
@@ -64,6 +66,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10), metavar="N")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the captures there, for the next run")
     options = parser.parse_args()
+    gc.set_threshold(*GC_THRESHOLDS)  # as the jobs do
     with tempfile.TemporaryDirectory() as temporary:
         folder, subscribers = (
             options.keep or Path(temporary),
