@@ -23,6 +23,8 @@ class Cost:
     seconds: float
     cpu_seconds: float
     peak_bytes: int
+    #: The CPU seconds of each stage, as `--timings` prints them.
+    stages: str = ""
 
 
 def tree_memory(root: psutil.Process) -> int:
@@ -53,7 +55,9 @@ def measure(command: list[str], output: Path) -> Cost:
 
 def run_cellwatch(counted: str, file: Path) -> tuple[Cost, int]:
     store = file.with_name("store")
-    cost = measure([*CELLWATCH, "run", str(file), "--store", str(store)], file.with_name("summary.txt"))
+    summary = file.with_name("summary.txt")
+    cost = measure([*CELLWATCH, "run", str(file), "--store", str(store), "--timings"], summary)
+    cost.stages = summary.with_suffix(".err").read_text().splitlines()[-1]
     query = f"SELECT count() FROM messages WHERE {counted}"
     stored = subprocess.check_output([*CELLWATCH, "sql", query, "--store", str(store), "--format", "TSV"])
     shutil.rmtree(store)
@@ -78,6 +82,6 @@ def race(
             times[name].append(cost.seconds)
             print(
                 f"{name:10}{cost.seconds:9.2f}{cost.cpu_seconds:9.2f}"
-                f"{count / cost.seconds:12,.0f}{cost.peak_bytes / 1e6:9.0f}"
+                f"{count / cost.seconds:12,.0f}{cost.peak_bytes / 1e6:9.0f}  {cost.stages}".rstrip()
             )
     print(f"cellwatch is {median(times[peer]) / median(times['cellwatch']):.2f} times as fast as {peer}")

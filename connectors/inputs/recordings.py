@@ -2,12 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from operator import itemgetter
 
-from connectors.input_format import Format, Opening
+from connectors.input_format import Opening
 from connectors.inputs.input import Input
 
 #: Packets from several interfaces are written a little out of order.
@@ -61,25 +61,8 @@ def in_order(inputs: Iterable[Input]) -> list[Input]:
     return ordered + [each for each in by_name if not each.opening]
 
 
-def next_file(
-    remaining: Sequence[Input], format: Format, marks: frozenset[str], last_ts_us: int, after: str = ""
-) -> Input | None:
-    """The first of the inputs, sorted by `in_order`, that continues a recording.
-
-    `after` names the file just read. The next of its series needs no mark in common, since a file
-    may open with new associations only.
-    """
-    successor = _successor(after, remaining)
-    for candidate in remaining:
-        if candidate.format.name == format.name and (
-            continues(marks, last_ts_us, candidate.opening)
-            or (candidate is successor and continues(frozenset(), last_ts_us, candidate.opening))
-        ):
-            return candidate
-    return None
-
-
-def _successor(name: str, remaining: Sequence[Input]) -> Input | None:
+def next_in_series(name: str, remaining: Iterable[Input]) -> Input | None:
+    """The input whose name differs from this one only by the next higher numbers."""
     own = _numbering(name)
     later = (each for each in remaining if _numbering(each.name) > own)
     first = min(later, key=lambda each: _numbering(each.name), default=None)

@@ -21,8 +21,12 @@ RECORD_BYTES = 900 << 10
 #: How much may be sent and not yet acknowledged.
 WINDOW_BYTES = 16 << 20
 
-#: Its value is `<label>:<n>`: with this record, n events of that label have been sent under its key.
+#: Its value is `<label>:<n>`: with this record, the label has come to its nth event under this key.
+#: A record has one for each label among its events.
 POSITION_HEADER = "cellwatch-position"
+
+#: A label, and the number of an event among those of that label and pool, from 1.
+Position = tuple[str, int]
 
 T = TypeVar("T")
 
@@ -103,15 +107,17 @@ class Publisher:
         for pool, some in by_pool(events).items():
             self.publish_pool(pool, some)
 
-    def publish_pool(self, pool: str, events: Sequence[Event], label: str = "", before: int = 0) -> None:
-        """With a `label`, the records say how far it has come, counting on from `before`."""
+    def publish_pool(self, pool: str, events: Sequence[Event], positions: Sequence[Position] = ()) -> None:
+        """With a position for each event, the records say how far each label has come."""
+        end = 0
         for count, value in _fitting(events, _encode_lines):
-            before += count
+            start, end = end, end + count
             if len(value) > RECORD_BYTES:
                 reason = f"the event has {len(value)} bytes; a Kafka record holds {RECORD_BYTES}"
                 self.reject([Reject(self._settings.topics.events, f"pool {pool}", reason)])
                 continue
-            headers = [(POSITION_HEADER, f"{label}:{before}".encode())] if label else []
+            latest = dict(positions[start:end])
+            headers = [(POSITION_HEADER, f"{label}:{number}".encode()) for label, number in latest.items()]
             self._send(self._settings.topics.events, pool.encode(), value, headers)
 
     def positions(self, label: str, pools: Iterable[str], floors: Offsets) -> dict[str, int]:
@@ -126,9 +132,10 @@ class Publisher:
             found = {}
             with TopicReader(self._settings, self._settings.topics.events, committed=False) as reader:
                 for record in reader.read(ranges):
-                    name, _, count = (dict(record.headers).get(POSITION_HEADER) or b"").partition(b":")
-                    if name == label.encode() and record.key:
-                        found[record.key.decode()] = int(count)
+                    for header, value in record.headers:
+                        name, _, count = (value or b"").partition(b":")
+                        if header == POSITION_HEADER and name == label.encode() and record.key:
+                            found[record.key.decode()] = int(count)
             return found
 
         return self._patiently(scan) if ranges else {}

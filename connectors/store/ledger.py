@@ -1,19 +1,20 @@
 """What has been loaded, so that loading it again changes nothing and a killed run can be repeated.
 
-A load is one recording read in one run. Its entry is written first, the ids of each batch of events
-before any of that batch's rows, and its commit last. Deletion goes the other way round.
+A load is what one run read together: a recording, or several that overlap in time. Its entry is written
+first, each range of events before any of their rows, and its commit last. Deletion goes the other way round.
 """
 
 import base64
 import secrets
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import msgspec
 
 from connectors.store import ddl
-from connectors.store.ledger_tables import LOADS, SEEN, STATES
+from connectors.store.ledger_tables import LOADS, RANGES, SEEN, STATES
 from connectors.store.store import Store
 from connectors.store.tables import REJECTS
 from pipeline.errors import CellwatchError
@@ -24,6 +25,35 @@ SIGHTING_WINDOW_US = 1_000_000
 _IDS_PER_QUERY = 10_000
 _STATE_ROW_BYTES = 3 << 20
 _MOST_ENDINGS = 1000
+_RANGE_EVENTS = 4096
+
+#: How often the ledger has each (id, time, load).
+Sightings = dict[tuple[int, int, int], int]
+
+_EVENTS = (
+    f"(SELECT load, first_us + offset_us AS time_us, id FROM {RANGES.name} "
+    "ARRAY JOIN offsets_us AS offset_us, ids AS id WHERE {loads} AND first_us <= {high} AND last_us >= {low} "
+    f"UNION ALL SELECT load, time_us, id FROM {SEEN.name} "
+    "WHERE {loads} AND time_us BETWEEN {low} AND {high})"
+)
+
+
+class Range(NamedTuple):
+    """Some events in a row. With each one's id, a cut at any place is recognised."""
+
+    first_us: int
+    last_us: int
+    offsets_us: list[int]
+    ids: list[int]
+
+
+def ranges_of(times: list[int], ids: list[int]) -> Iterator[Range]:
+    for start in range(0, len(ids), _RANGE_EVENTS):
+        some = times[start : start + _RANGE_EVENTS]
+        first_us = min(some)
+        yield Range(
+            first_us, max(some), [each - first_us for each in some], ids[start : start + _RANGE_EVENTS]
+        )
 
 
 class Step(IntEnum):
@@ -84,7 +114,9 @@ class Ledger:
                 self.delete_tail(load)
         if unfinished := [load.id for load in self.loads.values() if load.step == Step.OPEN]:
             for number, events, first_us, last_us in store.query(
-                f"SELECT load, count(), min(time_us), max(time_us) FROM {SEEN.name} "
+                "SELECT load, sum(events), min(first_us), max(last_us) FROM ("
+                f"SELECT load, length(ids) AS events, first_us, last_us FROM {RANGES.name} "
+                f"UNION ALL SELECT load, toUInt64(1), time_us, time_us FROM {SEEN.name}) "
                 f"WHERE load IN ({ddl.listed(unfinished)}) GROUP BY load"
             ):
                 load = self.loads[number]
@@ -133,29 +165,23 @@ class Ledger:
         low, high = min(times) - SIGHTING_WINDOW_US, max(times) + SIGHTING_WINDOW_US
         return [each.id for each in others if each.meets(low, high)]
 
-    def sightings(
-        self, times: Sequence[int], ids: Sequence[int], besides: Load | None
-    ) -> dict[tuple[int, int, int], int]:
-        """How often each (id, time, load) is stored, of the events that may be among these."""
-        found: dict[tuple[int, int, int], int] = {}
+    def sightings(self, times: Sequence[int], ids: Sequence[int], besides: Load | None) -> Sightings:
+        """Of the events that may be among these."""
+        found: Sightings = {}
         for start in range(0, len(ids), _IDS_PER_QUERY):
             part = slice(start, start + _IDS_PER_QUERY)
             loads = self.loads_meeting(times[part], besides)
             if not loads:
                 continue
             low, high = min(times[part]) - SIGHTING_WINDOW_US, max(times[part]) + SIGHTING_WINDOW_US
+            events = _EVENTS.format(loads=f"load BETWEEN {min(loads)} AND {max(loads)}", low=low, high=high)
             for number, time_us, load, copies in self.store.query(
-                f"SELECT id, time_us, load, count() FROM {SEEN.name} "
-                f"WHERE load BETWEEN {min(loads)} AND {max(loads)} AND time_us BETWEEN {low} AND {high} "
+                f"SELECT id, time_us, load, count() FROM {events} WHERE time_us BETWEEN {low} AND {high} "
                 f"AND id IN ({ddl.listed(ids[part])}) GROUP BY ALL"
             ):
                 if load in self.loads and self.loads[load] is not besides:
                     found[number, time_us, load] = copies
         return found
-
-    def ids_since(self, load: Load, time_us: int) -> list[int]:
-        rows = self.store.query(f"SELECT id FROM {SEEN.name} WHERE load = {load.id} AND time_us >= {time_us}")
-        return [number for (number,) in rows]
 
     def stored_rejects(self, origin: int, besides: Load | None) -> set[tuple[str, str]]:
         """The place and reason of each. Those of a killed load are deleted, since that load may be."""

@@ -7,6 +7,19 @@ from connectors.store.table import LONGEST, Table
 LOADS = Table(
     "ledger_loads", (Column("load", "UInt64"), Column("step", "UInt8"), Column("entry", "String")), ("load",)
 )
+#: A row for each few thousand events of a load: their time span, and each one's time in it and id.
+RANGES = Table(
+    "ledger_ranges",
+    (
+        Column("first_us", "Int64"),
+        Column("last_us", "Int64"),
+        Column("offsets_us", "Array(Int64) CODEC(Delta, ZSTD)"),
+        Column("ids", "Array(UInt64) CODEC(NONE)"),
+    ),
+    ("first_us",),
+    LONGEST,
+)
+#: Format 1 had a row for each event. They are still read, until they expire.
 SEEN = Table(
     "ledger_seen",
     (Column("time_us", "Int64 CODEC(Delta, ZSTD)"), Column("id", "UInt64")),
@@ -19,4 +32,4 @@ STATES = Table(
 )
 
 #: A load is deleted in this order, after its rows, so what recognises its input goes last.
-LEDGER_TABLES = (LOADS, STATES, SEEN)
+LEDGER_TABLES = (LOADS, STATES, SEEN, RANGES)

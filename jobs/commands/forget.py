@@ -31,7 +31,7 @@ def command(
     from connectors.store.erasure import erase
     from connectors.store.ledger import Ledger
     from connectors.store.trace import names_for
-    from jobs.run.recording import CLEAR, key_check
+    from jobs.run.context import CLEAR, key_check
 
     key = load_key(configuration(config))
     names = names_for(sys.stdin.readline() if imsi == "-" else imsi, key)

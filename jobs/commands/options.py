@@ -1,5 +1,6 @@
 """Options that several commands share. Each defaults to None."""
 
+import os
 import re
 import sys
 from datetime import datetime
@@ -62,6 +63,18 @@ TimezoneOption = Annotated[
 DecipherOption = Annotated[
     bool, typer.Option("--decipher", help="Decipher NAS (EEA2) with the keys that S6a shows in the capture.")
 ]
+PoolOption = Annotated[
+    str,
+    typer.Option(
+        "--pool", metavar="NAME", help="Inputs of one pool follow subscribers together.", show_default=False
+    ),
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(
+        "--workers", metavar="N", min=1, max=256, help="Processes to keep busy. Default: one for each core."
+    ),
+]
 FromOption = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help="ISO 8601, in UTC unless it has an offset.")
 ]
@@ -93,8 +106,20 @@ def configuration(path: Path | None, imsi: ImsiMode | None = None) -> "Config":
     return config
 
 
-def read_options(plmn: str | None, timezone: str | None, decipher: bool) -> "ReadOptions":
-    """Checks --plmn and --timezone."""
+def cores() -> int:
+    """Those that this process may use. A container can have a quota below what it sees."""
+    seen = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text(encoding="ascii").split())
+    except (OSError, ValueError):
+        return seen
+    return min(seen, -(-quota // period))
+
+
+def read_options(
+    plmn: str | None, timezone: str | None, decipher: bool, pool: str, workers: int | None, source: str = ""
+) -> "ReadOptions":
+    """Checks the options of these names."""
     from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
     from connectors.input_format import ReadOptions
@@ -106,4 +131,7 @@ def read_options(plmn: str | None, timezone: str | None, decipher: bool) -> "Rea
             ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise UsageError(f"--timezone: {timezone!r} is no IANA zone, such as Europe/Berlin") from None
-    return ReadOptions(plmn=plmn or "", timezone=timezone or "", decipher=decipher)
+    for flag, name in (("--source", source), ("--pool", pool)):
+        if len(name) > 200 or not name.isprintable():
+            raise UsageError(f"{flag} takes up to 200 printable characters")
+    return ReadOptions(source, pool, plmn or "", timezone or "", decipher, workers or cores())

@@ -8,7 +8,14 @@ import typer
 
 from connectors.kafka.settings import KafkaSettings
 from jobs.commands.kafka_options import MetricsOption, with_kafka
-from jobs.commands.options import DecipherOption, PlmnOption, TimezoneOption, read_options
+from jobs.commands.options import (
+    DecipherOption,
+    PlmnOption,
+    PoolOption,
+    TimezoneOption,
+    WorkersOption,
+    read_options,
+)
 from pipeline.errors import UsageError
 
 
@@ -24,12 +31,8 @@ def command(
         float, typer.Option(metavar="X", help="Replay at X times the input's own pace; 0 for at once.")
     ] = 0,
     source: Annotated[str, typer.Option(metavar="NAME", help="This probe's name.", show_default=False)] = "",
-    pool: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME", help="Probes of one pool follow subscribers together.", show_default=False
-        ),
-    ] = "",
+    pool: PoolOption = "",
+    workers: WorkersOption = None,
     state: Annotated[
         Path | None,
         typer.Option(
@@ -39,7 +42,7 @@ def command(
         ),
     ] = None,
     again: Annotated[
-        bool, typer.Option("--again", help="Also publish files published before. They will count twice.")
+        bool, typer.Option("--again", help="Also publish events published before. They will count twice.")
     ] = False,
     linger: Annotated[
         float, typer.Option(metavar="SECONDS", help="End a watched recording that has not grown for so long.")
@@ -53,18 +56,13 @@ def command(
     metrics: MetricsOption = None,
 ) -> None:
     """Decode captures, a pipe or a watched folder, and publish the events to Kafka."""
-    from msgspec.structs import replace
-
+    from jobs.probe.context import ProbeOptions
     from jobs.probe.job import probe
-    from jobs.probe.outlet import ProbeOptions
 
     for flag, number in (("--speed", speed), ("--linger", linger), ("--pipe-delay", pipe_delay)):
         if not isfinite(number) or not 0 <= number <= 1e9:
             raise UsageError(f"{flag} takes a number from 0 to 1e9")
-    for flag, name in (("--source", source), ("--pool", pool)):
-        if len(name) > 200 or not name.isprintable():
-            raise UsageError(f"{flag} takes up to 200 printable characters")
     if watch and again:
         raise UsageError("--again does not go with --watch: every restart would publish the folder once more")
-    reading = replace(read_options(plmn, timezone, decipher), source=source, pool=pool)
+    reading = read_options(plmn, timezone, decipher, pool, workers, source)
     probe(inputs, kafka, ProbeOptions(reading, speed, state, again, linger, pipe_delay), watch, metrics)

@@ -1,5 +1,6 @@
 """`cellwatch run`."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -11,8 +12,10 @@ from jobs.commands.options import (
     DecipherOption,
     ImsiOption,
     PlmnOption,
+    PoolOption,
     StoreOption,
     TimezoneOption,
+    WorkersOption,
     configuration,
     read_options,
 )
@@ -31,19 +34,24 @@ def command(
     plmn: PlmnOption = None,
     timezone: TimezoneOption = None,
     decipher: DecipherOption = False,
+    pool: PoolOption = "",
+    workers: WorkersOption = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Delete what this input loaded before, and read it anew.")
     ] = False,
     notify: Annotated[
         bool, typer.Option("--notify", help="Send new alerts to the configured webhook and Alertmanagers.")
     ] = False,
+    timings: Annotated[
+        bool, typer.Option("--timings", help="Print the CPU seconds of each stage to standard error.")
+    ] = False,
 ) -> None:
     """Load captures and event files into the store, and print their KPIs."""
     from jobs.run.job import run
 
-    options = read_options(plmn, timezone, decipher)
+    options = read_options(plmn, timezone, decipher, pool, workers)
     loaded = configuration(config, imsi)
-    run(
+    outcome = run(
         inputs,
         loaded,
         options,
@@ -53,3 +61,7 @@ def command(
         replace=replace,
         notify=notify,
     )
+    if timings:
+        stages = ("decode", "router", "shards", "store", "other")
+        seconds = ", ".join(f"{stage} {outcome.cpu_seconds[stage]:.2f}" for stage in stages)
+        print(f"CPU seconds: {seconds}", file=sys.stderr)

@@ -1,11 +1,16 @@
-"""What has been published to one topic. Files are known by content, whatever their name and packing."""
+"""What has been published to one topic: the ranges of events that the store's ledger has too, and each file.
+
+A file is known by content, whatever its name and packing. Its entry saves decoding it again, outlasts its
+ranges, and says where a killed probe has to look in the topic.
+"""
 
 import fcntl
 import os
 import secrets
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
@@ -13,6 +18,7 @@ from pathlib import Path
 import msgspec
 
 from connectors.inputs.input import Input
+from connectors.store.ledger import SIGHTING_WINDOW_US, Range, Sightings
 from connectors.text.packing import CHUNK
 from pipeline.errors import CellwatchError
 from pipeline.records import Reject
@@ -22,6 +28,8 @@ HEAD_BYTES = 1 << 20
 
 #: The reader's state is large, and a finished file needs it only if it grows again.
 _READER_KEPT_S = 2 * 86_400
+#: The ranges of so many of the latest events are kept, at about 14 bytes each.
+EVENTS_KEPT = 10_000_000
 
 _SCHEMA = """
     PRAGMA journal_mode = WAL;
@@ -29,6 +37,10 @@ _SCHEMA = """
     CREATE INDEX IF NOT EXISTS by_opening ON files (opening_us);
     CREATE TABLE IF NOT EXISTS readers (id INTEGER PRIMARY KEY, done_at REAL, state BLOB);
     CREATE TABLE IF NOT EXISTS rejects (reject BLOB PRIMARY KEY);
+    CREATE TABLE IF NOT EXISTS ranges (
+        events_so_far INTEGER PRIMARY KEY, load INTEGER, first_us INTEGER, last_us INTEGER, range BLOB
+    );
+    CREATE INDEX IF NOT EXISTS by_time ON ranges (last_us, first_us, load);
 """
 
 
@@ -55,10 +67,18 @@ class Entry(msgspec.Struct):
     done: bool = False
     disk_bytes: int = 0
     content_bytes: int = 0
+    #: Of a file that was merged with others: the pool that it was given, and a number that they share.
+    pool: str = ""
+    load: int = 0
 
     @property
     def is_new(self) -> bool:
         return not self.events and not self.rejects
+
+
+def new_number() -> int:
+    """For an entry or a load. It is also the byte of the lock file that its probe holds."""
+    return secrets.randbits(62) + 1
 
 
 def default_folder() -> Path:
@@ -77,6 +97,7 @@ class Ledger:
 
     def __init__(self, folder: Path, topic: str, topic_id: str) -> None:
         self._path = folder / f"{topic}-{sha256(topic_id.encode()).hexdigest()[:12]}.sqlite"
+        self._open_loads: set[int] = set()
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._locks = self._path.with_suffix(".lock").open("a")
@@ -107,31 +128,63 @@ class Ledger:
         with source.open() as stream:
             head = stream.read(HEAD_BYTES)
         opening_us = source.opening.ts_us if source.opening else -1
-        new = Entry(secrets.randbits(62) + 1, opening_us, len(head), sha256(head).digest())
+        new = Entry(new_number(), opening_us, len(head), sha256(head).digest())
         with self._transaction() as database:
             rows = database.execute("SELECT entry FROM files WHERE opening_us = ?", [opening_us]).fetchall()
             for entry in (msgspec.msgpack.decode(row, type=Entry) for (row,) in rows):
                 if sha256(head[: entry.head_bytes]).digest() != entry.head_digest:
                     continue
-                if not self._lock(entry):
+                if not self._lock(entry.id):
                     return None
                 if not forget:
                     return entry
                 for table in ("files", "readers"):
                     database.execute(f"DELETE FROM {table} WHERE id = ?", [entry.id])
-            self._lock(new)
+            self._lock(new.id)
             self._put(new)
             return new
 
-    def _lock(self, entry: Entry) -> bool:
+    def _lock(self, number: int) -> bool:
         try:
-            fcntl.lockf(self._locks, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, entry.id)
+            fcntl.lockf(self._locks, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, number)
         except (BlockingIOError, PermissionError):
             return False
         return True
 
-    def release(self, entry: Entry) -> None:
-        fcntl.lockf(self._locks, fcntl.LOCK_UN, 1, entry.id)
+    def release(self, number: int) -> None:
+        self._open_loads.discard(number)
+        fcntl.lockf(self._locks, fcntl.LOCK_UN, 1, number)
+
+    def begin(self) -> int:
+        """The number of a new load, which is open until it is released."""
+        self._lock(load := new_number())
+        self._open_loads.add(load)
+        return load
+
+    def _is_open(self, load: int) -> bool:
+        if load in self._open_loads or not self._lock(load):
+            return True
+        self.release(load)
+        return False
+
+    def sightings(self, times: Sequence[int], ids: Sequence[int]) -> Sightings:
+        """Of the events that may be among these.
+
+        Open loads do not count: which of two live taps is first would change from moment to moment.
+        """
+        span = [min(times) - SIGHTING_WINDOW_US, max(times) + SIGHTING_WINDOW_US]
+        meets = "FROM ranges WHERE last_us >= ? AND first_us <= ?"
+        found: Counter[tuple[int, int, int]] = Counter()
+        with self._transaction() as database:
+            for (load,) in database.execute(f"SELECT DISTINCT load {meets}", span).fetchall():
+                if self._is_open(load):
+                    continue
+                wanted = set(ids)
+                for (row,) in database.execute(f"SELECT range {meets} AND load = ?", [*span, load]):
+                    first_us, _, offsets, numbers = msgspec.msgpack.decode(row)
+                    pairs = () if wanted.isdisjoint(numbers) else zip(numbers, offsets, strict=True)
+                    found.update((number, first_us + at, load) for number, at in pairs if number in wanted)
+        return found
 
     def _put(self, entry: Entry) -> None:
         row = [entry.id, entry.opening_us, msgspec.msgpack.encode(entry)]
@@ -141,9 +194,17 @@ class Ledger:
             "UPDATE readers SET done_at = ?1 WHERE id = ?2 AND done_at IS NOT ?1", [done_at, entry.id]
         )
 
-    def save(self, entry: Entry) -> None:
-        with self._transaction():
-            self._put(entry)
+    def save(self, entries: Iterable[Entry], load: int, ranges: Iterable[Range]) -> None:
+        """In one step. The broker has acknowledged all that they speak of."""
+        with self._transaction() as database:
+            for entry in entries:
+                self._put(entry)
+            (total,) = database.execute("SELECT ifnull(max(events_so_far), 0) FROM ranges").fetchone()
+            for each in ranges:
+                total += len(each.ids)
+                row = [total, load, each.first_us, each.last_us, msgspec.msgpack.encode(each)]
+                database.execute("INSERT INTO ranges VALUES (?, ?, ?, ?, ?)", row)
+            database.execute("DELETE FROM ranges WHERE events_so_far <= ?", [total - EVENTS_KEPT])
 
     def hand_over(self, finished: Entry, following: Entry, reader: bytes) -> None:
         """In one step, so that a recording always has one file from which it can be taken up."""

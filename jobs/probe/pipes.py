@@ -6,11 +6,14 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from connectors.input_format import Batch
-from connectors.inputs.input import Input, read_input
+from connectors.inputs.input import Input
 from connectors.kafka.publisher import RECORD_EVENTS
-from jobs.probe.outlet import Outlet, Stopped
-from jobs.probe.recording import Recording
+from jobs.ingest.pieces import Part, Piece
+from jobs.ingest.recording import Recording
+from jobs.probe.context import Context, Stopped
+from jobs.probe.ledger import Ledger
+from jobs.probe.publication import Publication
+from pipeline.errors import CellwatchError
 
 #: Reads that may wait for the broker. After that the pipe fills, and its writer blocks.
 _BACKLOG = 256
@@ -26,37 +29,39 @@ _STDIO_BLOCK = 4096
 
 @dataclass(frozen=True)
 class _Read:
-    batch: Batch
+    part: Part
     last_ts_us: int
     #: Whether silence after this read means silence on the wire.
     is_live: bool
 
 
 class Pipe:
-    def __init__(self, outlet: Outlet, source: Input) -> None:
-        self.recording = Recording(outlet, source.format)
+    def __init__(self, context: Context, ledger: Ledger | None, source: Input) -> None:
+        self._context = context
+        self._recording = Recording(source.format, context.options.reading)
+        self._publication = Publication(context, ledger)
         self.ended = False
         self._source = source
-        self._delay = outlet.options.pipe_delay
+        self._delay = context.options.pipe_delay
         self._reads: queue.Queue[_Read | Exception | None] = queue.Queue(_BACKLOG)
         self._content_bytes = 0
-        self._last = _Read(Batch(), 0, False)
+        self._last: _Read | None = None
         self._quiet = 0.0
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self) -> None:
-        source, reader, before = self._source, self.recording.reader, 0
+        source, recording, before = self._source, self._recording, 0
         try:
             source.pipe = self._counted(source.pipe or iter(()))
-            for batch in read_input(source, reader):
-                ts_us = reader.last_ts_us()
+            for part in recording.read(recording.open(source)):
+                ts_us = recording.reader.last_ts_us()
                 # A compressor holds data back, and a read that completes nothing ends inside a record.
                 is_flushed = (
                     self._content_bytes == source.meter.consumed
                     and self._content_bytes % _STDIO_BLOCK != 0
-                    and (ts_us != before or bool(batch.events))
+                    and (ts_us != before or bool(part.ids))
                 )
-                self._reads.put(_Read(batch, ts_us, is_flushed and abs(time.time() - ts_us / 1e6) < _LIVE_S))
+                self._reads.put(_Read(part, ts_us, is_flushed and abs(time.time() - ts_us / 1e6) < _LIVE_S))
                 before = ts_us
             self._reads.put(None)
         except Exception as error:
@@ -69,7 +74,7 @@ class Pipe:
 
     def publish(self) -> bool:
         """Publishes what has come. True if more is waiting."""
-        gathered = Batch()
+        parts, events = [], 0
         for _ in range(self._reads.qsize()):
             read = self._reads.get()
             if isinstance(read, Exception):
@@ -77,18 +82,20 @@ class Pipe:
             if read is None:
                 self.ended = True
                 break
-            gathered.events += read.batch.events
-            gathered.rejects += read.batch.rejects
-            gathered.warnings += read.batch.warnings
+            parts.append(read.part)
             self._last, self._quiet = read, 0
-            if len(gathered.events) >= RECORD_EVENTS:
+            if (events := events + len(read.part.ids)) >= RECORD_EVENTS:
                 break
-        self.recording.add(gathered)
+        self._publication.add(Piece(parts))
         if self.ended:
-            self.recording.end()
+            self.end()
         elif self._reads.empty():
-            self.recording.beat(self._clock())
-        return len(gathered.events) >= RECORD_EVENTS or self._reads.qsize() > _BACKLOG // 2
+            self._publication.beat(self._clock())
+        return events >= RECORD_EVENTS or self._reads.qsize() > _BACKLOG // 2
+
+    def end(self) -> None:
+        self._publication.end()
+        self._context.skipped.update(self._recording.reader.skipped())
 
     def note_round(self) -> None:
         """Counts rounds rather than wall time, which also passes while the probe is not listening."""
@@ -96,28 +103,33 @@ class Pipe:
 
     def _clock(self) -> int:
         """The input's own time, less what may be on its way. 0 leaves the clock where it is."""
-        if not self._last.is_live:
+        if not (self._last and self._last.is_live):
             return 0
         return self._last.last_ts_us + int((self._quiet - self._delay) * 1e6)
 
 
-def publish_pipes(outlet: Outlet, inputs: Sequence[Input]) -> None:
+def publish_pipes(context: Context, inputs: Sequence[Input]) -> None:
     """Until all have ended or the probe is stopped. A pipe cannot be taken up again, so either ends it."""
-    pipes = [Pipe(outlet, source) for source in inputs]
+    try:
+        ledger = context.ledger if inputs else None
+    except CellwatchError as error:
+        context.warn([f"{error}. Until then, what is piped in twice counts twice."])
+        ledger = None
+    pipes = [Pipe(context, ledger, source) for source in inputs]
     grace = _GRACE_S
     try:
         while (pipes := [pipe for pipe in pipes if not pipe.ended]) and grace > 0:
             began = time.monotonic()
             more = [pipe.publish() for pipe in pipes]
             if not any(more):
-                outlet.publisher.check()
+                context.publisher.check()
                 time.sleep(_ROUND_S)
                 for pipe in pipes:
                     pipe.note_round()
-            if outlet.stop.is_set():
+            if context.stop.is_set():
                 grace -= time.monotonic() - began
     except Stopped:
         pass
     for pipe in pipes:
         if not pipe.ended:
-            pipe.recording.end()
+            pipe.end()

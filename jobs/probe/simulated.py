@@ -4,13 +4,12 @@ import threading
 from collections.abc import Iterable
 from contextlib import closing, suppress
 
-from connectors.input_format import Batch
-from connectors.inputs.events import EVENTS
+from connectors.kafka.publisher import by_pool
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
 from jobs.common.stopping import stop_on_signals
-from jobs.probe.outlet import Outlet, ProbeOptions, Stopped
-from jobs.probe.recording import Recording
+from jobs.probe.context import Context, ProbeOptions, Stopped
+from jobs.probe.sources import Sources
 from pipeline.events import Event
 
 
@@ -21,14 +20,17 @@ def publish_live(
     monitor, stop = Monitor("probe"), threading.Event()
     with (
         monitor.serving(metrics),
-        closing(Outlet(kafka, ProbeOptions(speed=speed), monitor, stop)) as outlet,
+        closing(Context(kafka, ProbeOptions(speed=speed), monitor, stop)) as context,
         stop_on_signals(stop),
     ):
-        recording = Recording(outlet, EVENTS)
+        sources = Sources(context)
         with suppress(Stopped):
             for events in batches:
-                recording.add(Batch(events))
-                outlet.pause()
-        recording.end()
-        outlet.publisher.flush()
+                for due in sources.paced(events):
+                    for pool, some in by_pool(events[due]).items():
+                        context.send(pool, some, ())
+                    sources.note(events[due])
+                context.pause()
+        sources.end()
+        context.publisher.flush()
     return not stop.is_set()

@@ -7,15 +7,19 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from connectors.input_format import Batch
+from msgspec.structs import replace
+
 from connectors.inputs.files import find_inputs
 from connectors.inputs.input import Input
 from connectors.inputs.recordings import in_order
 from connectors.text.packing import CHUNK, is_hidden
-from jobs.probe.files import publish_file
+from jobs.ingest.pieces import Part, Piece
+from jobs.ingest.recording import Recording, Start, likeness
+from jobs.ingest.twins import Twins
+from jobs.probe.claims import Claims
+from jobs.probe.context import Context, Stopped
 from jobs.probe.ledger import content_bytes
-from jobs.probe.outlet import Outlet, Stopped
-from jobs.probe.recording import FileRecording
+from jobs.probe.publication import Publication
 from pipeline.errors import UsageError
 
 _ROUND_S = 0.5
@@ -51,6 +55,9 @@ class Tail(io.BufferedIOBase):
             return 0
         return size - self.position
 
+    def tell(self) -> int:
+        return self.position
+
     def finish(self) -> None:
         self._finished = True
         self._file.close()
@@ -74,41 +81,62 @@ def _can_be_tailed(source: Input) -> bool:
 class Followed:
     """A recording that may go on, in its present file or in another."""
 
-    def __init__(self, recording: FileRecording) -> None:
-        self.recording = recording
+    def __init__(self, context: Context, claims: Claims, source: Input, start: Start | None) -> None:
+        self._context = context
+        self._claims = claims
+        # Workers read ahead, and a growing file has nothing ahead.
+        self.recording = Recording(source.format, replace(context.options.reading, workers=1), start)
+        self.publication = Publication(context, context.ledger, claims)
         self.tail: Tail | None = None
         self.grew_at = time.monotonic()
-        self._batches: Iterator[Batch] = iter(())
+        self._twins = Twins()
+        self._parts: Iterator[Part] = iter(())
 
     def read(self, source: Input, tail: Tail | None) -> None:
-        self.tail = tail
-        if tail is None:
-            publish_file(self.recording, source)
-        else:
-            self._batches = self.recording.reader.read(tail, source.name)
-            self.catch_up()
+        last = self._finish_file()
+        file, self.tail = self.recording.open(source), tail
+        self._claims.opened(file)
+        for part in (*last, Part(file)):
+            self._publish(part)
+        self._parts = self.recording.read(file, tail)
+        self.catch_up()
         self.grew_at = time.monotonic()
 
     def catch_up(self) -> None:
-        if tail := self.tail:
-            target = tail.position + tail.unread()
-            while tail.position < target and (batch := next(self._batches, None)) is not None:
-                self.recording.add(batch)
-                self.recording.file_read(tail.position, tail.position)
-                self.grew_at = time.monotonic()
-                self.recording.outlet.pause()
+        tail = self.tail
+        target = tail.position + tail.unread() if tail else 0
+        while (not tail or tail.position < target) and (part := next(self._parts, None)):
+            self._publish(part)
+            self.grew_at = time.monotonic()
+            self._context.pause()
 
-    def finish_file(self) -> None:
-        self.catch_up()
-        if self.tail:
-            self.tail.finish()
-        for batch in self._batches:
-            self.recording.add(batch)
+    def end(self) -> None:
+        for part in self._finish_file():
+            self._publish(part)
+        self.publication.end()
+        self._context.skipped.update(self.recording.reader.skipped())
 
     def suspend(self) -> None:
         if self.tail:
             self.tail.finish()
-        self.recording.suspend()
+        self.publication.suspend()
+
+    def _finish_file(self) -> list[Part]:
+        """Publishes the rest of the file, if there is one, and gives the part that closes it."""
+        if (file := self.recording.file) is None:
+            return []
+        self.catch_up()
+        if self.tail:
+            self.tail.finish()
+            file.source.size = self.tail.position
+        for part in self._parts:
+            self._publish(part)
+        return [Part(file, is_last=True)]
+
+    def _publish(self, part: Part) -> None:
+        piece = Piece([part])
+        self._twins.remove_from(piece)
+        self.publication.add(piece)
 
 
 @dataclass
@@ -120,12 +148,13 @@ class _Sighting:
 
 
 class Watcher:
-    def __init__(self, outlet: Outlet, paths: Sequence[str]) -> None:
-        self._outlet = outlet
+    def __init__(self, context: Context, paths: Sequence[str]) -> None:
+        self._context = context
         self._paths = paths
+        self._claims = Claims(context, is_watching=True)
         self._followed: list[Followed] = []
         self._sightings: dict[str, _Sighting] = {}
-        outlet.monitor.gauge("recordings", "Watched recordings that have not ended.").set_function(
+        context.monitor.gauge("recordings", "Watched recordings that have not ended.").set_function(
             lambda: len(self._followed)
         )
 
@@ -133,7 +162,7 @@ class Watcher:
         try:
             while True:
                 self._round()
-                self._outlet.pause(_ROUND_S)
+                self._context.pause(_ROUND_S)
         except Stopped:
             for followed in self._followed:
                 followed.suspend()
@@ -145,10 +174,10 @@ class Watcher:
         for source in arrivals:
             self._take(source)
         for followed in list(self._followed):
-            if time.monotonic() - followed.grew_at > self._outlet.options.linger:
+            if time.monotonic() - followed.grew_at > self._context.options.linger:
                 self._end(followed)
             else:
-                followed.recording.beat()
+                followed.publication.beat()
 
     def _files(self) -> Iterator[tuple[str, os.stat_result]]:
         paths = [path for path in self._paths if not os.path.isdir(path)]
@@ -186,7 +215,7 @@ class Watcher:
                     found[source] = sighting, settled or _can_be_tailed(source)
             if settled:
                 for reject in rejects:
-                    self._outlet.reject_file(reject)
+                    self._context.reject_file(reject)
                 sighting.handled = not inputs
         ready = []
         for source in in_order(found):
@@ -212,29 +241,28 @@ class Watcher:
             tail.finish()
 
     def _recording_for(self, source: Input) -> Followed | None:
-        entry = self._outlet.claim(source)
-        if entry is None:
+        start = self._claims.look_up(source)
+        if start and start.is_done:
             return None
-        if same := next((each for each in self._followed if each.recording.entry.id == entry.id), None):
+        if file := self._claims.being_read(source):
             # A copy of a file being followed: packed by a rotation, or put in its place by rsync.
+            same = next(each for each in self._followed if each.recording.file is file)
             same.catch_up()
-            if content_bytes(source) <= same.recording.entry.content_bytes:
+            if content_bytes(source) <= (same.tail.position if same.tail else file.content_bytes):
+                del self._claims.claimed[source]
                 return None
             same.suspend()
             self._followed.remove(same)
             return self._recording_for(source)
-        if entry.is_new:
-            for followed in self._followed:
-                if followed.recording.is_continued_by(source):
-                    followed.finish_file()
-                    followed.recording.go_on(entry)
-                    return followed
+        if not start and (
+            earlier := [each for each in self._followed if each.recording.is_continued_by(source)]
+        ):
+            return max(earlier, key=lambda each: likeness(each.recording.reader.marks(), source.opening))
         if len(self._followed) >= _MOST_RECORDINGS:
             self._end(min(self._followed, key=lambda each: each.grew_at))
-        self._followed.append(Followed(FileRecording(self._outlet, source, entry)))
+        self._followed.append(Followed(self._context, self._claims, source, start))
         return self._followed[-1]
 
     def _end(self, followed: Followed) -> None:
-        followed.finish_file()
-        followed.recording.end()
+        followed.end()
         self._followed.remove(followed)

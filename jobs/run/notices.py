@@ -3,7 +3,7 @@
 import time
 
 from connectors.store.ledger import Load
-from jobs.run.recording import CLEAR, Context
+from jobs.run.context import CLEAR, Context
 
 _DAY_S = 86_400
 

@@ -1,184 +1,124 @@
-"""Takes what the decoder process reads through the core into the store."""
+"""Takes what the decoder process reads through the shards into the store."""
 
 import gc
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from math import inf
+from typing import Any
 
 import msgspec
 
-from connectors.config import Config
 from connectors.input_format import ReadOptions
-from connectors.store import Store
-from connectors.store.ledger import Ledger
+from jobs.ingest.ids import name_id
 from jobs.run import wire
-from jobs.run.alerting import Alerting
-from jobs.run.decoding import STOP_SIGNALS, Decoding
-from jobs.run.ids import name_id
+from jobs.run.context import REJECTS_SHOWN, Context, describe
+from jobs.run.loading import Loading
 from jobs.run.notices import warn_of_earlier_loads, warn_of_identity
-from jobs.run.outcome import Outcome
-from jobs.run.progress import Progress
-from jobs.run.recording import Context, Part, Recording
-from jobs.run.writer import Writer
+from jobs.run.processes import STOP_SIGNALS, Child
 from pipeline.core import GC_THRESHOLDS
-from pipeline.events import Event
 from pipeline.records import Reject
 
-#: The core is faster on as few events as fit the processor's cache.
-STEP_EVENTS = 1000
+#: A shard is faster on a few hundred events for each slot.
+STEP_EVENTS = 8000
 #: Looking for repeats has a fixed cost, so it is done for this many at once.
 LOOKUP_EVENTS = 20_000
 #: Everything that has come is written after this time.
 _PIPE_WAIT_S = 1.0
 _FILE_WAIT_S = 10.0
 _TICK_S = 0.1
-_REJECTS_SHOWN = 10
-
-_decode_events = msgspec.msgpack.Decoder(list[Event]).decode
 
 
 class Runner:
-    def __init__(
-        self,
-        decoding: Decoding,
-        store: Store,
-        config: Config,
-        key: bytes,
-        options: ReadOptions,
-        replace: bool,
-        alerting: Alerting | None = None,
-    ) -> None:
-        self._decoding = decoding
-        self._config = config
-        self._progress = Progress()
-        self._outcome = Outcome()
-        alerting = alerting or Alerting(config, notify=False)
-        self._context = Context(
-            Ledger(store),
-            Writer(),
-            self._progress,
-            self._outcome,
-            config.settings,
-            key,
-            options,
-            replace,
-            alerting,
-        )
+    def __init__(self, decoder: Child, context: Context) -> None:
+        self._decoder = decoder
+        self._context = context
         self._signalled = False
         self._stop_sent = False
-        self._name = ""
-        self._last_reject: Reject | None = None
 
-    def endings(self) -> wire.Endings:
-        """Where the recordings in the store stopped."""
+    def endings(self) -> list[tuple[int, bytes]]:
+        """Where the recordings in the store stopped, each with its load."""
         ledger = self._context.ledger
-        states = {} if self._context.replace else ledger.states(ledger.resumable(), "ending")
-        return wire.Endings(
-            {load: msgspec.msgpack.decode(state, type=wire.Ending) for load, state in states.items()}
-        )
+        loads = [] if self._context.replace else ledger.resumable()
+        # A load of format 1 has a single recording.
+        return list(ledger.states(loads, "ending").items()) + [
+            (load, ending)
+            for load, state in ledger.states(loads, "endings").items()
+            for ending in msgspec.msgpack.decode(state)
+        ]
 
-    def run(self, found: wire.Found | None) -> Outcome:
+    def run(self, found: wire.Found | None, unusable: list[Reject]) -> None:
         """`found` is the decoder's first report, if that has been received."""
-        with self._context.writer, self._stopping_on_signals(), _tuned_interpreter():
+        context, outcome = self._context, self._context.outcome
+        with context.writer, self._stopping_on_signals(), _tuned_interpreter():
             try:
                 while found is None:
-                    found = self._receive_found()
-                if not self._context.replace:
-                    warn_of_identity(self._context)
-                self._load_unusable([*self._config.rejects, *found.rejects])
-                self._load_recordings(found.size)
+                    found = self._receive()
+                if not context.replace:
+                    warn_of_identity(context)
+                self._load_unusable([*unusable, *found.rejects])
+                self._load_all(found.size)
             finally:
-                self._progress.clear()
-        if self._outcome.rejects > _REJECTS_SHOWN and self._last_reject:
-            if more := self._outcome.rejects - _REJECTS_SHOWN - 1:
-                self._progress.warn(f"{more:,} more rejects; see the view `rejects`")
+                context.progress.clear()
+        if outcome.rejects > REJECTS_SHOWN and outcome.last_reject:
+            if more := outcome.rejects - REJECTS_SHOWN - 1:
+                context.progress.warn(f"{more:,} more rejects; see the view `rejects`")
             # The last one says where a cut file broke.
-            self._progress.warn(describe(self._last_reject))
-        if self._context.replace:
-            warn_of_identity(self._context)
-        warn_of_earlier_loads(self._context)
-        return self._outcome
+            context.progress.warn(describe(outcome.last_reject))
+        if context.replace:
+            warn_of_identity(context)
+        warn_of_earlier_loads(context)
 
-    def _receive(self) -> wire.Report | None:
+    def _receive(self) -> Any:
         if self._signalled and not self._stop_sent:
             self._stop_sent = True
-            self._decoding.send(wire.Stop())
+            self._decoder.send(wire.STOP)
         self._context.writer.check()
-        return self._decoding.receive(_TICK_S)
-
-    def _receive_found(self) -> wire.Found | None:
-        report = self._receive()
-        return report if isinstance(report, wire.Found) else None
+        return self._decoder.receive() if self._decoder.has_report(_TICK_S) else None
 
     def _load_unusable(self, rejects: list[Reject]) -> None:
         """Whole files that cannot be read, and bad rows of the files that the configuration names."""
-        if not rejects:
-            return
-        self._note_rejects(rejects)
-        recording = Recording(self._context, wire.RecordingStart())
-        recording.start_file(wire.FileStart(rejects[0].input))
-        for name, group in groupby(rejects, lambda reject: reject.input):
-            recording.add(Part([], [], list(group), name_id(name)))
-        recording.end(None)
+        if rejects:
+            by_file = groupby(rejects, lambda reject: reject.input)
+            shares = [wire.Share(name_id(name), (), list(group)) for name, group in by_file]
+            loading = Loading(self._context, wire.Begin(rejects[0].input))
+            loading.add(wire.Chunk(msgspec.msgpack.encode([]), [], [], shares))
+            loading.end(None)
 
-    def _load_recordings(self, size: int | None) -> None:
+    def _load_all(self, size: int | None) -> None:
+        context, outcome = self._context, self._context.outcome
         patience = _PIPE_WAIT_S if size is None else _FILE_WAIT_S
-        recording = Recording(self._context, wire.RecordingStart())
+        loading = Loading(context, wire.Begin(""))
         events, position, due = 0, 0, inf
         while True:
             match report := self._receive():
-                case wire.RecordingStart():
-                    recording = Recording(self._context, report)
-                case wire.FileStart():
-                    self._outcome.files += 1
-                    self._name = report.name
-                    recording.start_file(report)
-                case wire.Piece():
+                case wire.Begin():
+                    loading = Loading(context, report)
+                case wire.Chunk():
                     due = min(due, time.monotonic() + patience)
                     events, position = events + len(report.ids), report.position
-                    recording.add(self._unpack(report))
-                case wire.Notice():
-                    self._progress.warn(report.warning)
-                case wire.RecordingEnd():
-                    self._outcome.skipped.update(report.skipped)
-                    recording.end(report.ending)
+                    for warning in report.warnings:
+                        context.progress.warn(warning)
+                    loading.add(report)
+                case wire.End():
+                    outcome.skipped.update(report.skipped)
+                    loading.end(report)
+                    due = inf
                 case wire.Done():
-                    self._outcome.complete = report.complete
+                    outcome.files, outcome.complete = report.files, report.complete
+                    outcome.cpu_seconds["decode"] = report.cpu_seconds
                     return
             if time.monotonic() >= due:
-                recording.flush()
+                loading.flush(wait=False)
                 due = inf
-            elif recording.waiting >= (LOOKUP_EVENTS if recording.may_repeat else STEP_EVENTS):
-                recording.flush(more_follows=True)
-            self._progress.update(events, position, size)
-
-    def _unpack(self, piece: wire.Piece) -> Part:
-        part = Part([], piece.ids, piece.rejects, piece.origin)
-        try:
-            part.events = _decode_events(piece.events)
-        except msgspec.ValidationError:
-            # A damaged message can decode to a value that the event format does not allow.
-            part.ids = []
-            for number, fields in zip(piece.ids, msgspec.msgpack.decode(piece.events), strict=True):
-                try:
-                    part.events.append(msgspec.convert(fields, Event))
-                    part.ids.append(number)
-                except msgspec.ValidationError as error:
-                    reason = f"an impossible value in {str(error).rpartition(' at ')[2]}"
-                    part.rejects.append(Reject(self._name, f"time {fields.get('ts_us')} us", reason))
-        self._note_rejects(part.rejects)
-        return part
-
-    def _note_rejects(self, rejects: list[Reject]) -> None:
-        for reject in rejects[: max(_REJECTS_SHOWN - self._outcome.rejects, 0)]:
-            self._progress.warn(describe(reject))
-        self._outcome.rejects += len(rejects)
-        self._last_reject = rejects[-1] if rejects else self._last_reject
+            elif loading.waiting >= (LOOKUP_EVENTS if loading.may_repeat else STEP_EVENTS):
+                loading.step()
+            loading.store_outputs()
+            context.progress.update(events, position, size)
 
     @contextmanager
     def _stopping_on_signals(self) -> Iterator[None]:
@@ -198,8 +138,10 @@ class Runner:
                 signal.signal(number, handler)
 
 
-def describe(reject: Reject) -> str:
-    return f"{reject.input}, {reject.place}: {reject.reason}"
+def start_decoder(paths: Sequence[str], options: ReadOptions) -> Child:
+    decoder = Child("jobs.run.decoder", "the decoder process", inherits=True)
+    decoder.send((list(paths), options))
+    return decoder
 
 
 @contextmanager

@@ -85,6 +85,10 @@ def _overview(outcome: Outcome, loads: list[Load], figures: Figures) -> list[str
         kinds = (f"{count:,} {name}" for name, count in outcome.skipped.most_common(_SKIPPED_SHOWN))
         more = ", and more" if len(outcome.skipped) > _SKIPPED_SHOWN else ""
         lines.append(f"Not analysed: {', '.join(kinds)}{more}.")
+    if outcome.merged:
+        lines.append(f"{outcome.merged:,} recordings overlap in time, and were read together in one pool.")
+    if outcome.twins:
+        lines.append(f"Left out as present in two files: {_counted(outcome.twins, 'event')}.")
     if not outcome.new_events:
         lines.append("This input was already loaded, so nothing was added.")
     elif outcome.repeats:

@@ -116,7 +116,7 @@ def test_imsis_are_stored_only_in_clear_mode(store, tmp_path, mode):
     names = store.query("SELECT name FROM system.tables WHERE database = 'cellwatch' AND engine LIKE '%Tree'")
     contents = {name: store.client.raw_query(f"SELECT * FROM {name}", fmt="TSV") for (name,) in names}
     ledger = Ledger(store)
-    for part in ("core", "ending"):
+    for part in ("core", "endings"):
         (contents[part],) = ledger.states(ledger.resumable(), part).values()
     holding = Counter(name for name, content in contents.items() for imsi in imsis if imsi in content)
     if mode == "clear":

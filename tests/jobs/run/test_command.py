@@ -58,7 +58,7 @@ def test_sigkill_at_many_points_then_a_repeat_equals_a_clean_run(tmp_path):
     expected = snapshot(tmp_path / "clean")
     moments = {
         "creating": lambda folder: (folder / "clickhouse/data/cellwatch/stored_calls").exists(),
-        "ids": lambda folder: has_part(folder, "ledger_seen"),
+        "ids": lambda folder: has_part(folder, "ledger_ranges"),
         "roll-ups": lambda folder: has_part(folder, "stored_kpis_hourly"),
         "state": lambda folder: has_part(folder, "ledger_states"),
     }

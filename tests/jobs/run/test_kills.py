@@ -6,7 +6,7 @@ import pytest
 
 from connectors.store import Store, insert_buffer
 from connectors.store.ledger import Ledger
-from connectors.store.ledger_tables import SEEN
+from connectors.store.ledger_tables import RANGES
 from jobs.run import runner
 from pipeline.errors import CellwatchError
 from tests.jobs.run.traffic import empty, load, network, rows, rows_of_a_clean_run, write
@@ -97,8 +97,8 @@ def test_a_load_that_another_run_took_for_killed_does_not_commit(store):
     running = ours.begin("a.pcap", "", "")
     theirs = Ledger(store)
     theirs.delete(theirs.loads[running.id])
-    store.insert(SEEN, [(1, 2)], load=running.id)
+    store.insert(RANGES, [(1, 1, [0], [2])], load=running.id)
     with pytest.raises(CellwatchError, match="another run"):
         ours.commit(running)
     assert Ledger(store).loads == {}
-    assert store.query("SELECT count() FROM ledger_seen") == [(0,)]
+    assert store.query("SELECT count() FROM ledger_ranges") == [(0,)]

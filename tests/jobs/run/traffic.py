@@ -5,8 +5,12 @@ import json
 from connectors.config import Config
 from connectors.input_format import ReadOptions
 from connectors.store import tables
-from jobs.run.decoding import Decoding
-from jobs.run.runner import Runner
+from connectors.store.ledger import Ledger
+from jobs.run.alerting import Alerting
+from jobs.run.context import Context
+from jobs.run.outcome import Outcome
+from jobs.run.runner import Runner, start_decoder
+from jobs.run.shards import Shards
 from tests.stores import rows_of
 
 START_US = 1_700_000_000_000_000
@@ -69,12 +73,19 @@ def write(path, lines):
     return path
 
 
-def load(store, *paths, replace=False, config=None, key=KEY):
+def load(store, *paths, replace=False, config=None, key=KEY, **reading):
     """What `cellwatch run` does, on a store that is already open."""
-    with Decoding([str(path) for path in paths], ReadOptions()) as decoding:
-        runner = Runner(decoding, store, config or Config(), key, ReadOptions(), replace)
-        decoding.send(runner.endings())
-        return runner.run(None)
+    config, options, outcome = config or Config(), ReadOptions(**reading), Outcome()
+    with (
+        start_decoder([str(path) for path in paths], options) as decoder,
+        Shards(config.settings, key, options.workers, outcome.cpu_seconds) as shards,
+    ):
+        alerting = Alerting(config, notify=False)
+        context = Context(Ledger(store), shards, outcome, config.settings, key, options, replace, alerting)
+        runner = Runner(decoder, context)
+        decoder.send(runner.endings())
+        runner.run(None, config.rejects)
+    return outcome
 
 
 def empty(store):

@@ -1,4 +1,4 @@
-"""What the recordings of one probe share: the publisher, the ledger and the counts."""
+"""What the loads of one probe share: the publisher, the ledger and the counts."""
 
 import threading
 import time
@@ -9,11 +9,10 @@ from functools import cached_property
 from pathlib import Path
 
 from connectors.input_format import ReadOptions
-from connectors.inputs.input import Input
-from connectors.kafka.publisher import Publisher
+from connectors.kafka.publisher import Position, Publisher
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
-from jobs.probe.ledger import Entry, Ledger, content_bytes, default_folder
+from jobs.probe.ledger import Ledger, default_folder
 from pipeline.errors import CellwatchError
 from pipeline.events import Event
 from pipeline.records import Reject
@@ -40,7 +39,7 @@ class ProbeOptions:
     pipe_delay: float = 5
 
 
-class Outlet:
+class Context:
     def __init__(
         self, kafka: KafkaSettings, options: ProbeOptions, monitor: Monitor, stop: threading.Event
     ) -> None:
@@ -51,7 +50,6 @@ class Outlet:
         self.skipped: Counter[str] = Counter()
         self._warned: set[str] = set()
         self._topic = kafka.topics.events
-        self._claimed: set[int] = set()
         self._give_up_at = 0.0
         self._counters = {
             "events": monitor.counter("events", "Events of the input handed to Kafka."),
@@ -59,6 +57,9 @@ class Outlet:
             "rejects": monitor.counter("rejects", "Unusable parts of the input."),
             "repeats": monitor.counter(
                 "repeated_files", "Files left out because they were published before."
+            ),
+            "repeated_events": monitor.counter(
+                "repeated_events", "Events left out because another input has brought them."
             ),
         }
         self._newest = monitor.gauge(
@@ -70,7 +71,6 @@ class Outlet:
 
     @cached_property
     def ledger(self) -> Ledger:
-        """Pipes need none."""
         return Ledger(self.options.state or default_folder(), self._topic, self.publisher.topic.id)
 
     def close(self) -> None:
@@ -95,8 +95,8 @@ class Outlet:
         self.totals[name] += amount
         self._counters[name].inc(amount)
 
-    def send(self, pool: str, events: Sequence[Event], label: str, before: int) -> None:
-        self.publisher.publish_pool(pool, events, label, before)
+    def send(self, pool: str, events: Sequence[Event], positions: Sequence[Position]) -> None:
+        self.publisher.publish_pool(pool, events, positions)
         self.count("events", len(events))
         self._newest.set(events[-1].ts_us / 1e6)
 
@@ -118,19 +118,3 @@ class Outlet:
             self.reject([reject])
             self.publisher.flush()
             self.ledger.note(reject)
-
-    def claim(self, source: Input) -> Entry | None:
-        """None if the file holds nothing that is this probe's to publish."""
-        entry = self.ledger.claim(source)
-        if entry and self.options.again and entry.id not in self._claimed:
-            entry = self.ledger.claim(source, forget=True)
-        if entry is None:
-            self.monitor.say(f"{source.name}: another probe is publishing it")
-            return None
-        if self.options.again:
-            self._claimed.add(entry.id)
-        if entry.done and (source.size == entry.disk_bytes or content_bytes(source) <= entry.content_bytes):
-            self.ledger.release(entry)
-            self.count("repeats")
-            return None
-        return entry

@@ -27,5 +27,20 @@ def event_ids(events: Iterable[Event]) -> list[int]:
     ]
 
 
+class _Stamp(msgspec.Struct, gc=False):
+    ts_us: int
+    id: int = 0
+
+
+_decode_stamps = msgspec.msgpack.Decoder(list[_Stamp]).decode
+
+
+def times_and_ids(encoded: bytes) -> tuple[list[int], list[int]] | None:
+    """Of a msgpack array of events. None if some id depends on the whole event."""
+    stamps = _decode_stamps(encoded)
+    ids = [stamp.id for stamp in stamps]
+    return None if ids and min(ids) < _LOWEST_UNIQUE_ID else ([stamp.ts_us for stamp in stamps], ids)
+
+
 def name_id(name: str) -> int:
     return _hash(os.fsencode(os.path.abspath(name)))
