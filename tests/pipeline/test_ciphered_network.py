@@ -11,8 +11,8 @@ from connectors.capture import CAPTURE
 from connectors.input_format import ReadOptions
 from connectors.simulator import Scenario, Simulation
 from connectors.simulator.pcap import PcapEncoder
-from pipeline.core import Core
 from pipeline.events import Heartbeat
+from pipeline.sharding import ShardedCore
 from tests.pipeline.flows import CLEAR, KEY
 
 SEEDS = (1, 2, 3)
@@ -32,7 +32,7 @@ def tapped(seed):
 
 def judge(events, owners):
     """The share of rows that are named once their subscriber has shown the IMSI, the wrong rows, and all."""
-    core = Core(CLEAR, KEY)
+    core = ShardedCore(CLEAR, KEY)
     steps = core.step(events), core.finish()
     named, wrong, total = Counter(), [], 0
     for step in steps:
