@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from connectors.store import open_store
-from jobs.cli import _dispatch
+from jobs.cli import main
 from tests.jobs.run.traffic import empty
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/case.toml"))
@@ -25,13 +25,15 @@ def folder(tmp_path_factory):
 def test_case(path, folder, monkeypatch, capfd):
     case = tomllib.loads((path / "case.toml").read_text(encoding="utf-8"))
     monkeypatch.chdir(path)
-    code = _dispatch(["run", *case["run"], "--store", str(folder)])
+    monkeypatch.setattr("sys.argv", ["cellwatch", "run", *case["run"], "--store", str(folder)])
+    with pytest.raises(SystemExit) as ended:
+        main()
     output = "".join(capfd.readouterr())
     checks = {check["sql"]: check["tsv"] for check in case.get("check", [])}
     with open_store(folder) as store:
         found = {sql: store.client.raw_query(sql, fmt="TSV").decode().rstrip("\n") for sql in checks}
         empty(store)
         store.set_fact("cells", "")
-    assert code == case.get("exit", 0), output
+    assert ended.value.code == case.get("exit", 0), output
     assert [word for word in case.get("says", []) if word.lower() not in output.lower()] == []
     assert found == checks

@@ -30,7 +30,7 @@ def release(pool: Pool, context: Context, cause: str, *, drop: bool = False) -> 
     if context.superseded_at is not None:
         began = min(began, context.superseded_at)
     handed_over = cause == HANDED_OVER
-    normal = (not drop and (handed_over or pool.is_normal(cause))) or endings.is_excused(call, cause)
+    normal = handed_over or (not drop and pool.is_normal(cause)) or endings.is_excused(call, cause)
     lost = ""
     if context.departure is not None and serving and not handed_over and not call.detached:
         lost = departures.lost_with(pool, context, cause, began)

@@ -173,8 +173,6 @@ def time_out(pool: Pool, connection: Connection, key: str) -> None:
     if key == accessibility.KEY:
         accessibility.cut_short(pool, connection, TIMEOUT, "")
         accessibility.conclude(pool, connection)
-    elif key == rrc_release.KEY:
-        rrc_release.write(pool, connection)
     elif key == rrc_release.INTER_RAT:
         rrc_release.left_lte(pool, connection, SUCCESS)
     elif key == ue_handover.KEY:

@@ -1,49 +1,24 @@
-"""How a call ends where only RRC shows it, and the UE's leaving LTE (TS 36.331, 5.3.8 and 5.4.3).
-
-Every established call without an S1 context ends through `end`, so its record and its `context_release` row
-have the same outcome.
-"""
+"""How a call ends where only RRC shows it, and the UE's leaving LTE (TS 36.331, 5.3.8 and 5.4.3)."""
 
 from pipeline.engine import calls
 from pipeline.engine.pool import Pool
-from pipeline.engine.state import Attempt, Call, radio_of
+from pipeline.engine.state import Call, radio_of
 from pipeline.engine.system import System
 from pipeline.events import Signalling
 from pipeline.records import CANCELLED, FAILURE, SUCCESS, UNKNOWN
-from pipeline.systems.lte import connections, emm, handover, rrc_reconfiguration, ue_handover
+from pipeline.systems.lte import connections, emm, endings, handover, rrc_reconfiguration, ue_handover
 from pipeline.systems.lte.state import Connection, Lte
 
-KEY = "context_release"
 INTER_RAT = "inter_rat_ho_execution"
 
 
-def end(
-    pool: Pool, connection: Connection, outcome: str, cause: str, kind: str = "", cut_short: str = UNKNOWN
-) -> None:
+def end(pool: Pool, connection: Connection, outcome: str, cause: str, cut_short: str = UNKNOWN) -> None:
     """`cut_short` is the outcome of the RRC attempts that are open."""
     call = pool.state.calls[connection.call]
     calls.conclude(pool, call, outcome, cause)
     connections.wind_up(pool, connection, cut_short, "" if cut_short == UNKNOWN else cause)
-    if not call.record.established:
-        return
-    row = pool.row(connection, KEY)
-    row.outcome, row.cause, row.kind = outcome, cause, kind
-    connection.pending[KEY] = Attempt(row, pool.now)
-    if pool.source.handset_log:
-        write(pool, connection)
-    else:
-        # In a trace that began mid-call, S1AP may yet show the release, and then it decides.
-        pool.extend(connection, KEY, pool.now + connections.AFTERMATH - 1)
-
-
-def write(pool: Pool, connection: Connection) -> None:
-    row = connection.pending[KEY].row
-    pool.abandon(connection, KEY, row.outcome, row.cause)
-
-
-def withdraw(connection: Connection) -> None:
-    """S1AP or X2AP tells how the call ended after all."""
-    connection.pending.pop(KEY, None)
+    if call.record.established:
+        endings.note(pool, call, connection, outcome, cause, pool.now)
 
 
 def released(pool: Pool, connection: Connection, event: Signalling) -> None:
@@ -61,8 +36,7 @@ def released(pool: Pool, connection: Connection, event: Signalling) -> None:
         elif radio_of(call).is_silent or rrc_reconfiguration.awaits_ue(pool, connection):
             outcome = UNKNOWN
     emm.connection_released(pool, call, cause, normal=outcome != FAILURE)
-    kind = "redirection" if event.redirection else ""
-    end(pool, connection, outcome, cause, kind, FAILURE if outcome == FAILURE else CANCELLED)
+    end(pool, connection, outcome, cause, FAILURE if outcome == FAILURE else CANCELLED)
 
 
 def superseded(pool: Pool, connection: Connection) -> None:
@@ -135,8 +109,6 @@ def end_source(pool: Pool) -> None:
             ue_handover.conclude(pool, connection, UNKNOWN)
         if INTER_RAT in connection.pending:
             left_lte(pool, connection, UNKNOWN)
-        if KEY in connection.pending:
-            write(pool, connection)
 
 
 SYSTEM = System(end_source=end_source)

@@ -19,7 +19,6 @@ from pipeline.systems.lte import (
     release,
     rrc,
     rrc_reconfiguration,
-    rrc_release,
     ue_handover,
 )
 from pipeline.systems.lte.messages import NAS_MESSAGES, RETURNS_NAS, dispatch
@@ -246,7 +245,7 @@ def _on_network(pool: Pool, connection: Connection, call: Call, event: Signallin
     if leaving is not None and leaving.row.outcome == SUCCESS:
         mobility.leaves(pool, call, leaving.row.source_cell, leaving.row.target_cell)
         if not connection.context:
-            rrc_release.withdraw(connection)
+            call.ending = None  # S1AP or X2AP tells how the call ended after all
             calls.establish(call)
             calls.conclude(pool, call, SUCCESS, release.HANDED_OVER)
             connections.wind_up(pool, connection)
@@ -269,7 +268,7 @@ def _before_s1(pool: Pool, connection: Connection, call: Call, event: Signalling
     # The trace began mid-call. RRC has shown that the context exists, so even its release counts.
     link = contexts.link_of(pool, event)
     if _is_about_a_ue(event) and contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id) is None:
-        rrc_release.withdraw(connection)
+        call.ending = None  # S1AP or X2AP tells how the call ended after all
         connection.released, call.record.ended_at = False, None
         call.record.outcome, call.record.cause = UNKNOWN, ""
         contexts.establish(pool, contexts.open_context(pool, link, event))
