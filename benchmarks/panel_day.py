@@ -176,10 +176,8 @@ def _fill_hour(store: Store, cells: int, hour: int) -> None:
 def _fill_further_systems(store: Store) -> None:
     """Connected UEs and PRB usage of each busy cell and minute, an attach funnel, and six throughput bins."""
     busy = "(SELECT * FROM hour WHERE procedure = 's1_connection' AND imsi_group = '001-01')"
-    place, value = _same("minute", "cell"), "attempts * 1000 + seed % 1000"
-    measures = f"{busy} ARRAY JOIN ['connected_ues', 'dl_prb_percent'] AS measure"
-    load = {"total": f"({value}) * 60", "weight": "60", "peak": f"2 * ({value})"}
-    _insert(store, tables.CELL_LOAD, **place, **_same("source", "measure"), **load, FROM=measures)
+    place = _same("minute", "cell")
+    _fill_cell_load(store, busy)
 
     place |= _same("imsi_group")
     ended = "hour ARRAY JOIN [1 + seed % 6, 7] AS position, [bad, attempts - bad] AS sessions"
@@ -190,6 +188,27 @@ def _fill_further_systems(store: Store) -> None:
     kind = {"qci": "9", "direction": "'downlink'", "measure": "'ip_kbps'"}
     counts = {"samples": "attempts", "total": "attempts * exp2(bin / 4) * 1000"}
     _insert(store, tables.MEASURES, **place, **_same("bin"), **kind, **counts, FROM=bins)
+
+
+def _fill_cell_load(store: Store, busy: str) -> None:
+    """Each connection of the minute comes and goes. The rows are as the slots' are once they have merged."""
+    place, value = _same("minute", "source", "cell"), "attempts * 1000 + seed % 1000"
+    prbs = {
+        "measure": "'dl_prb_percent'",
+        "total": f"({value}) * 60",
+        "weight": "60",
+        "peak": f"2 * ({value})",
+    }
+    _insert(store, tables.CELL_LOAD, **place, **prbs, FROM=busy)
+    moments = "range(toUInt64(2 * attempts + 1))"
+    connected = {
+        "measure": "'connected_ues'",
+        "total": f"({value}) * 60000",
+        "watched_ms": "60000",
+        "change_ms": f"arrayMap(n -> intDiv(n * 60000, 2 * attempts + 1), {moments})",
+        "changes": f"arrayMap(n -> if(n = 0, attempts, toInt64(cityHash64(seed, n) % 2) * 2 - 1), {moments})",
+    }
+    _insert(store, tables.CELL_LOAD, **place, **connected, FROM=busy)
 
 
 def _fill_calls(store: Store) -> None:

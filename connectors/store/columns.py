@@ -22,7 +22,6 @@ _TYPES_BY_NAME = {
     **dict.fromkeys(("fired_at", "resolved_at"), MICROSECONDS),
     **dict.fromkeys(("alert_id", "summary", "evidence"), "String"),
     **dict.fromkeys(("watched_ms", "change_ms"), "UInt16"),
-    "changes": "Int32",
     "minute": SECONDS,
 }
 
@@ -35,17 +34,16 @@ class Column:
     value: str = ""
     #: The function that merges the rows of one key.
     merge: str = ""
+    #: False if it is sent only for a derived column to be worked out from.
+    stored: bool = True
 
 
 def columns_of(record: type[msgspec.Struct], highest: tuple[str, ...] = ()) -> tuple[Column, ...]:
-    def column(name: str, type_: str) -> Column:
-        if name in getattr(record, "SUMMED", ()):
-            # Arrays add up as tuples do in Python: they are joined.
-            return Column(name, type_, merge="groupArrayArray" if type_.startswith("Array") else "sum")
-        return Column(name, type_, merge="max" if name in highest else "")
-
-    fields = msgspec.structs.fields(record)
-    return tuple(column(field.name, _type(field.name, field.type)) for field in fields)
+    merges = {**dict.fromkeys(getattr(record, "SUMMED", ()), "sum"), **dict.fromkeys(highest, "max")}
+    return tuple(
+        Column(field.name, _type(field.name, field.type), merge=merges.get(field.name, ""))
+        for field in msgspec.structs.fields(record)
+    )
 
 
 def plain_columns_of(record: type[msgspec.Struct]) -> tuple[Column, ...]:

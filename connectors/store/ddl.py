@@ -41,13 +41,16 @@ def create_database(name: str) -> str:
 
 
 def _definitions(table: Table) -> list[str]:
-    definitions = []
-    for column in table.columns:
-        if column.merge:
-            definitions.append(f"`{column.name}` SimpleAggregateFunction({column.merge}, {column.type})")
-        else:
-            definitions.append(f"`{column.name}` {column.type}")
-    definitions += [f"{column.name} {column.type} MATERIALIZED {column.value}" for column in table.derived]
+    def stored_type(column: Column) -> str:
+        return f"SimpleAggregateFunction({column.merge}, {column.type})" if column.merge else column.type
+
+    definitions = [
+        f"`{column.name}` {stored_type(column) if column.stored else f'{column.type} EPHEMERAL'}"
+        for column in table.columns
+    ]
+    # A cluster's shards work out MATERIALIZED columns themselves, and never see an EPHEMERAL one.
+    how = "MATERIALIZED" if all(column.stored for column in table.columns) else "DEFAULT"
+    definitions += [f"{column.name} {stored_type(column)} {how} {column.value}" for column in table.derived]
     if table.retention:
         definitions += [f"{column.name} {column.type}" for column in LOAD_COLUMNS]
     return definitions

@@ -9,6 +9,7 @@ from connectors.config.sections import Retention
 from connectors.store import ddl, tables
 from connectors.store.cluster import local_name
 from connectors.store.coverage import VIEW_COLUMNS
+from connectors.store.coverage.relations import cell_ranges
 from connectors.store.database import Database
 from connectors.store.views import views
 from pipeline.errors import CellwatchError
@@ -34,12 +35,22 @@ def add_missing(database: Database) -> None:
             database.command(ddl.add_columns(table, columns[stored], sort_keys[stored]))
 
 
+def add_cell_ranges(database: Database) -> None:
+    """Works them out for the stored inventory."""
+    ((version,),) = database.query(f"SELECT max(version) FROM {tables.CELLS.name}")
+    if version:
+        database.command(f"INSERT INTO {tables.CELL_RANGES.name} SELECT *, {version} FROM {cell_ranges()}")
+
+
+def _format_2(database: Database) -> None:
+    """`unknown` in the KPI tables, `earfcn`, `pci` and `cqi` in the samples, UEs by slot, and cell ranges."""
+    add_missing(database)
+    add_cell_ranges(database)
+
+
 #: Step n leads to format n. A change to a table needs a new step; a change to a view does not.
 #: The first step builds today's tables, so a later one must accept finding its work done.
-STEPS: list[Callable[[Database], None]] = [
-    add_missing,
-    add_missing,  # `unknown` in the KPI tables; `earfcn`, `pci` and `cqi` in the samples; UE counts by slot
-]
+STEPS: list[Callable[[Database], None]] = [add_missing, _format_2]
 
 
 def retention_of(database: Database) -> Retention:

@@ -16,7 +16,7 @@ from connectors.store.connection import Folder, Location, StoreBusy, StoreError,
 from connectors.store.coverage.samples import THRESHOLDS_FACT
 from connectors.store.database import Database
 from connectors.store.holder import holder_of
-from connectors.store.migrations import STEPS, migrate, retention_of
+from connectors.store.migrations import STEPS, add_cell_ranges, migrate, retention_of
 from pipeline.errors import CellwatchError
 from pipeline.records import Results
 
@@ -84,8 +84,10 @@ class Store(Database):
         self.set_fact("cells", "")
         ((latest,),) = self.query(f"SELECT max(version) FROM {tables.CELLS.name}")
         self.insert(tables.CELLS, rows, [latest + 1])
+        add_cell_ranges(self)
         if latest:
-            self.command(ddl.delete(tables.CELLS, f"version <= {latest}"))
+            for table in (tables.CELLS, tables.CELL_RANGES):
+                self.command(ddl.delete(table, f"version <= {latest}"))
         self.set_fact("cells", digest)
 
     def set_thresholds(self, thresholds: Thresholds) -> None:

@@ -84,6 +84,10 @@ def _histograms() -> str:
     )
 
 
+def _most_ues(peak: str, changes: str) -> str:
+    return f"greatest({peak}, 1000 * arrayMax(arrayCumSum({changes})))"
+
+
 def load_by_minute(where: str = "1") -> str:
     """Sources that report on a cell all tell the same thing, but each counts its own connected UEs."""
     adds = f"measure = '{CONNECTED_UES}'"
@@ -91,10 +95,34 @@ def load_by_minute(where: str = "1") -> str:
         f"SELECT minute, cell, measure, sum(a) AS amount, if({adds}, max(s), sum(s)) AS share, "
         f"if({adds}, sum(h), max(h)) AS highest FROM ("
         "SELECT minute, cell, measure, sum(total) AS a, sum(weight) + max(watched_ms) AS s, "
-        f"if({adds}, greatest(max(peak), 1000 * arrayMax(arrayCumSum(sumMap(change_ms, changes).2))), "
-        "max(peak)) AS h "
+        f"if({adds}, {_most_ues('max(peak)', 'sumMap(timeline).2')}, max(peak)) AS h "
         f"FROM {tables.CELL_LOAD.name} WHERE {where} GROUP BY minute, cell, measure, source"
         ") GROUP BY minute, cell, measure"
+    )
+
+
+def connected_by_minute(where: str) -> str:
+    """The rows of `load_by_minute` for connected UEs, several times faster over a large range.
+
+    Grouping by cell and minute is what takes the time. A part holds one row for each key, so it is needed
+    only for cells that several sources watch, and for minutes that are split over parts or loads.
+    """
+    where = f"{where} AND measure = '{CONNECTED_UES}'"
+    rows = f"FROM {tables.CELL_LOAD.name} WHERE {where}"
+
+    def mixed(key: str, mark: str) -> str:
+        """Through a scalar subquery, which ClickHouse runs once however often it stands in a query."""
+        keys = f"SELECT {key} AS key {rows} GROUP BY key HAVING min({mark}) != max({mark})"
+        return f"{key} IN (SELECT arrayJoin((SELECT groupArray(key) FROM ({keys}))))"
+
+    # Hashes, because numbers are compared faster. Two keys with one hash would only take the slower way.
+    shared = mixed("cell", "cityHash64(source)")
+    split = mixed("bitXor(cityHash64(source), toUInt32(minute))", "bitXor(cityHash64(_part), load)")
+    scattered = f"({shared} OR {split})"
+    return (
+        "SELECT minute, cell, total AS amount, weight + watched_ms AS share, "
+        f"{_most_ues('peak', 'timeline.2')} AS highest {rows} AND NOT {scattered}\n"
+        f"    UNION ALL SELECT * EXCEPT measure FROM ({load_by_minute(f'{where} AND {scattered}')})"
     )
 
 

@@ -89,9 +89,14 @@ MEASURES = Table(
 )
 CELL_LOAD = Table(
     "stored_cell_load",
-    columns_of(records.LoadCounter, highest=("peak", "watched_ms")),
+    tuple(
+        replace(column, stored=column.name not in ("change_ms", "changes"))
+        for column in columns_of(records.LoadCounter, highest=("peak", "watched_ms"))
+    ),
     (_HOUR, "measure", "cell"),
     "minutes",
+    # The changes of all slots, added up for each millisecond and in the order of time.
+    derived=(Column("timeline", "Tuple(Array(UInt16), Array(Int64))", "(change_ms, changes)", "sumMap"),),
 )
 FORWARDINGS = Table("stored_forwardings", columns_of(records.Forwarding), ("started_at",), "procedures")
 
@@ -250,11 +255,22 @@ FACTS = Table(
 )
 #: The inventory. The rows with the highest `version` hold.
 CELLS = Table("stored_cells", (*columns_of(CellInfo), Column("version", "UInt64")), ("version", "cell"))
+#: Where each cell of an inventory stands, and how many metres away the sites in front of it are.
+CELL_RANGES = Table(
+    "stored_cell_ranges",
+    (
+        *CELLS.pick("cell"),
+        *(Column(name, "Float64") for name in ("mast_latitude", "mast_longitude", "spacing")),
+        *CELLS.pick("version"),
+    ),
+    ("version", "cell"),
+)
 
 #: Parents stand before their roll-ups, and the ledger after every other table that has loads.
 TABLES = (
     FACTS,
     CELLS,
+    CELL_RANGES,
     *RESULTS.values(),
     KPIS_HOURLY,
     KPIS_DAILY,

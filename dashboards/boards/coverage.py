@@ -3,7 +3,7 @@
 from connectors.store import tables
 from connectors.store.coverage import FINDINGS, coverage, radio_findings
 from connectors.store.coverage.samples import INVENTORY, judged
-from connectors.store.hexagons import SPOT, hexagon_at
+from connectors.store.hexagons import HEXAGON, SPOT, hexagon_at
 from dashboards.panels import radio_terms as radio
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Dashboard, Link, Panel, Variable
@@ -47,11 +47,13 @@ _FINDINGS = f"""(
 
 def _resolution() -> str:
     coarser = ", ".join(
-        f"uniqExact(h3ToParent(spot, {level})) <= {MAX_HEXAGONS}, {level}" for level in range(SPOT - 1, 0, -1)
+        f"uniqExact(h3ToParent(hexagon, {level})) <= {MAX_HEXAGONS}, {level}"
+        for level in range(HEXAGON, 0, -1)
     )
+    spots = f"(SELECT count() FROM (SELECT DISTINCT spot {_LOCATED} LIMIT {_MAX_SPOTS + 1}))"
     return (
-        f"assumeNotNull((SELECT multiIf(count() <= {_MAX_SPOTS}, {SPOT}, {coarser}, 0) "
-        f"FROM (SELECT DISTINCT spot {_LOCATED})))"
+        f"assumeNotNull((SELECT multiIf({spots} <= {_MAX_SPOTS}, {SPOT}, {coarser}, 0) "
+        f"FROM (SELECT DISTINCT hexagon {_LOCATED})))"
     )
 
 
@@ -78,7 +80,7 @@ FROM (
     FROM ({coverage(LTE_SAMPLES, "resolution")})
     UNION ALL
     SELECT 'cell', cell, '', 'Cell', '', NULL, NULL, NULL, '', latitude, longitude, azimuth, '' FROM (
-        SELECT *, cell IN (SELECT cell {_LOCATED}) AS serves FROM {INVENTORY}
+        SELECT *, cell IN (SELECT DISTINCT cell {_LOCATED}) AS serves FROM {INVENTORY}
         WHERE latitude IS NOT NULL AND longitude IS NOT NULL
             AND (serves OR {vicinity} IN (SELECT h3ToParent(spot, {_VICINITY}) {_LOCATED}))
         ORDER BY serves DESC, cell LIMIT {_MAX_CELLS})

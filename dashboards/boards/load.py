@@ -1,7 +1,8 @@
 """Which cells are full, and when?"""
 
 from connectors.store import tables
-from connectors.store.system_views import load_by_minute
+from connectors.store.ddl import literal
+from connectors.store.system_views import connected_by_minute
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Dashboard, Panel, Unit
 from dashboards.sql import sources
@@ -16,17 +17,25 @@ _TIMED = sources.one_of("measure", (CONNECTED_UES, PREAMBLES))
 _SAMPLES = f"intDiv(sumIf(share, {_TIMED}) + 59999, 60000) + sumIf(share, NOT {_TIMED})"
 
 
-def _rows(*measures: str) -> str:
-    """Only connected UEs need the costly step through single minutes."""
+def _rows(key: str, *measures: str) -> str:
+    """A row for each measure and each value of `key`, which is `cell` or an expression named `time`."""
     chosen = f"{sources.in_range('minute')} AND {sources.CELL}"
-    reported = [measure for measure in measures if measure != CONNECTED_UES]
-    stored = (
-        "SELECT minute, cell, measure, total AS amount, weight AS share, peak AS highest "
-        f"FROM {tables.CELL_LOAD.name}\n    WHERE {chosen} AND {sources.one_of('measure', reported)}"
-    )
-    queries = [stored] if reported else []
+
+    def summed(measure: str, by: str, rows: str) -> str:
+        return (
+            f"SELECT {key}, {measure} AS measure, sum(amount) AS amount, sum(share) AS share, "
+            f"max(highest) AS highest FROM ({rows}) GROUP BY {by}"
+        )
+
+    queries = []
+    if reported := [measure for measure in measures if measure != CONNECTED_UES]:
+        rows = (
+            "SELECT minute, cell, measure AS name, total AS amount, weight AS share, peak AS highest "
+            f"FROM {tables.CELL_LOAD.name}\n    WHERE {chosen} AND {sources.one_of('measure', reported)}"
+        )
+        queries.append(summed("name", "1, 2", rows))
     if CONNECTED_UES in measures:
-        queries.append(load_by_minute(f"{chosen} AND measure = '{CONNECTED_UES}'"))
+        queries.append(summed(literal(CONNECTED_UES), "1", connected_by_minute(chosen)))
     return "(" + "\n    UNION ALL ".join(queries) + ")"
 
 
@@ -40,14 +49,15 @@ def _value(measure: str, how: str) -> str:
 def _trend(name: str, title: str, help: str, unit: Unit, *lines: tuple[str, str, str]) -> Panel:
     """Each line is a title, a measure, and `mean` or `peak`."""
     values = ", ".join(f"{_value(*line[1:])} AS line_{number}" for number, line in enumerate(lines))
+    rows = _rows(f"{step_of('minute')} AS time", *sorted({measure for _, measure, _ in lines}))
     return Panel(
         name=name,
         title=title,
         help=help,
         kind="series",
         sql=f"""{with_range()}
-SELECT {step_of("minute")} AS time, {values}, toNullable({_SAMPLES}) AS samples
-FROM {_rows(*sorted({measure for _, measure, _ in lines}))} GROUP BY time ORDER BY time {EVERY_STEP}""",
+SELECT time, {values}, toNullable({_SAMPLES}) AS samples
+FROM {rows} GROUP BY time ORDER BY time {EVERY_STEP}""",
         columns=(
             terms.TIME,
             *(Column(f"line_{number}", line[0], unit) for number, line in enumerate(lines)),
@@ -82,7 +92,8 @@ _CELLS = Panel(
 SELECT toString(busy.cell) AS cell, {terms.cell_label("busy.cell")} AS label,
     {", ".join(f"round(value_{number}, 6) AS shown_{number}" for number in range(len(_SHOWN)))}, samples
 FROM (
-    SELECT cell, {_VALUES}, {_SAMPLES} AS samples FROM {_rows(*sorted({each[1] for each in _SHOWN}))}
+    SELECT cell, {_VALUES}, {_SAMPLES} AS samples
+    FROM {_rows("cell", *sorted({each[1] for each in _SHOWN}))}
     GROUP BY cell ORDER BY {_ORDER} LIMIT {_ROWS}
 ) AS busy
 {terms.join_names("busy.cell")}

@@ -11,12 +11,33 @@ from connectors.store.hexagons import HEXAGON
 _ROUNDS = 200
 
 
-def _spots(where: str) -> str:
-    """For each problem and spot, the samples that could show it, and the sums of those that do.
+def _verdicts() -> tuple[str, str, str]:
+    """Whether a row of `judged` shows each problem, or NULL if it could not.
 
     The problems are 1, no signal; 2, poor quality; 3, no power headroom. A weak serving cell beside a usable
     neighbour is a matter of handover, and no hole.
     """
+    usable = f"ifNull(arrayReduce('max', neighbour_rsrp_dbm) >= {limit('weak_rsrp_dbm')}, 0)"
+    return f"is_weak AND NOT {usable}", "is_interfered", "is_uplink_limited"
+
+
+def _suspect_spots(located: str) -> str:
+    """Those in a hexagon with any problem. Finding them first spares most samples the costly sums."""
+    problems = list(enumerate(_verdicts(), 1))
+    counts = ", ".join(
+        f"count({each}) AS measured_{n}, countIf(({each}) = 1) AS hits_{n}" for n, each in problems
+    )
+    shares = ", ".join(
+        f"countIf(hits_{n} > 0 AND 2 * hits_{n} >= measured_{n}) / greatest(1, countIf(measured_{n} > 0))"
+        for n, _ in problems
+    )
+    return f"""
+        SELECT arrayJoin(groupArray(spot)) FROM (SELECT spot, {counts} FROM {judged(located)} GROUP BY spot)
+        GROUP BY h3ToParent(spot, {HEXAGON}) HAVING greatest({shares}) >= {limit("area_share")}"""
+
+
+def _spots(where: str) -> str:
+    """For each problem and spot, the samples that could show it, and the sums of those that do."""
     located = f"({where}) AND spot != 0 AND rat = 'lte' AND rsrp_dbm IS NOT NULL"
     rivals = (
         f"arrayCount((level, arfcn) -> ifNull(level >= rsrp_dbm - {limit('rival_margin_db')}, 0) "
@@ -33,11 +54,9 @@ def _spots(where: str) -> str:
         sumMapIf([toString(cell)], [toUInt64(1)], shown) AS by_cell
     FROM (
         SELECT spot, cell, latitude, longitude, rsrp_dbm, {rivals} >= {limit("rivals")} AS crowded,
-            is_weak AND NOT arrayExists(level -> ifNull(level >= {limit("weak_rsrp_dbm")}, 0),
-                neighbour_rsrp_dbm) AS is_uncovered,
-            [is_uncovered, is_interfered, is_uplink_limited] AS verdicts,
+            [{", ".join(_verdicts())}] AS verdicts,
             [rsrp_dbm, rsrq_db, power_headroom_db] AS quantities
-        FROM {judged(located)} AS sample
+        FROM {judged(f"{located} AND spot IN ({_suspect_spots(located)})")} AS sample
         LEFT JOIN (SELECT cell, earfcn AS planned_earfcn FROM {INVENTORY}) AS serving USING cell)
     ARRAY JOIN [1, 2, 3] AS problem, arrayMap(verdict -> ifNull(verdict = 1, 0), verdicts) AS shown,
         verdicts AS verdict, quantities AS reading

@@ -3,9 +3,9 @@
 from connectors.store.coverage.samples import judged, limit, percent
 from connectors.store.hexagons import HEXAGON, SPOT, centre_of, hexagon_of_sample
 
+_PROBLEMS = ("weak", "interfered", "uplink_limited")
 _SHARES = ", ".join(
-    f"{percent(f'sum(is_{name})', f'count(is_{name})')} AS {name}_percent"
-    for name in ("weak", "interfered", "uplink_limited")
+    f"{percent(f'sum(is_{name})', f'count(is_{name})')} AS {name}_percent" for name in _PROBLEMS
 )
 
 
@@ -48,6 +48,9 @@ def coverage(where: str = "1", resolution: int | str = HEXAGON) -> str:
     located = f"({where}) AND hexagon != 0 AND rat = 'lte'"
     latitude, longitude = centre_of("h3")
     share = f"100 * {limit('area_share')}"
+    measured = ("rsrp_dbm", "rsrq_db", *(f"is_{name}" for name in _PROBLEMS))
+    sums = ", ".join(f"sum({name}) AS {name}_sum, count({name}) AS {name}_count" for name in measured)
+    shares = ", ".join(f"{_merged(f'is_{name}', 100, 1)} AS {name}_percent" for name in _PROBLEMS)
     return f"""SELECT h3ToString(h3) AS hexagon, round({latitude}, 6) AS latitude,
     round({longitude}, 6) AS longitude, samples, best_cell AS cell, cells, rsrp_mean_dbm, rsrp_min_dbm,
     rsrq_mean_db, weak_percent, interfered_percent, uplink_limited_percent,
@@ -58,8 +61,15 @@ def coverage(where: str = "1", resolution: int | str = HEXAGON) -> str:
         weak_percent IS NULL, 'unknown', 'good') AS verdict,
     h3, h3ToGeoBoundary(h3) AS boundary
 FROM (
-    SELECT h3, count() AS samples, sumMap([toString(cell)], [toUInt64(1)]) AS by_cell,
-        by_cell.1[indexOf(by_cell.2, arrayMax(by_cell.2))] AS best_cell, length(by_cell.1) AS cells,
-        round(avg(rsrp_dbm), 2) AS rsrp_mean_dbm, min(rsrp_dbm) AS rsrp_min_dbm,
-        round(avg(rsrq_db), 2) AS rsrq_mean_db, {_SHARES}
-    FROM {judged(located, f"{index or hexagon_of_sample(resolution)} AS h3,")} GROUP BY h3)"""
+    SELECT h3, sum(number) AS samples, count() AS cells,
+        argMin(toString(cell), (-toInt64(number), toString(cell))) AS best_cell,
+        {_merged("rsrp_dbm", 1, 2)} AS rsrp_mean_dbm, min(lowest) AS rsrp_min_dbm,
+        {_merged("rsrq_db", 1, 2)} AS rsrq_mean_db, {shares}
+    FROM (
+        SELECT h3, cell, count() AS number, min(rsrp_dbm) AS lowest, {sums}
+        FROM {judged(located, f"{index or hexagon_of_sample(resolution)} AS h3,")} GROUP BY h3, cell)
+    GROUP BY h3)"""
+
+
+def _merged(name: str, scale: int, digits: int) -> str:
+    return f"round({scale} * sum({name}_sum) / nullIf(sum({name}_count), 0), {digits})"

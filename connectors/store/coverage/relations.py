@@ -25,6 +25,11 @@ _CENTRE = f"""round(avg(latitude), 6) AS mean_latitude,
 
 _HEXAGONS = "arraySort(arrayMap(h3 -> h3ToString(h3), groupUniqArrayIf(hexagon, hexagon != 0))) AS hexagons"
 
+_RANGES = (
+    f"(SELECT * EXCEPT version FROM {tables.CELL_RANGES.name} "
+    f"WHERE version = (SELECT max(version) FROM {tables.CELLS.name}) LIMIT 1 BY cell)"
+)
+
 
 def _metres(first: str, second: str) -> str:
     """Between the places whose columns have these prefixes; NULL if either is unknown."""
@@ -38,26 +43,38 @@ def _masts(prefix: str, columns: str) -> str:
     )
 
 
-def _ranges() -> str:
-    """For each cell, the mean distance to the nearest sites of its carrier that its antenna points at."""
+def cell_ranges() -> str:
+    """For each cell, the mean distance to the nearest sites of its carrier that its antenna points at.
+
+    The store keeps the answer in CELL_RANGES, since it changes only with the inventory.
+    """
     district = hexagon_at("assumeNotNull(latitude)", "assumeNotNull(longitude)", _DISTRICT)
     placed = f"FROM {INVENTORY} WHERE latitude IS NOT NULL AND longitude IS NOT NULL"
-    east = "sin(radians(site_longitude - own_longitude)) * cos(radians(own_latitude))"
-    bearing = f"degrees(atan2({east}, radians(site_latitude - own_latitude)))"
+    # There are millions of pairs, so sines and cosines are taken before the join. A cell without an
+    # azimuth has a beam of length 0, which every site is in.
+    east = "(site_sine * own_cosine - site_cosine * own_sine) * parallel"
+    north = "radians(site_latitude - own_latitude)"
+    ahead = f"{east} * beam_east + {north} * beam_north"
+    aside = f"{east} * beam_north - {north} * beam_east"
     return f"""(
     SELECT cell, any(own_latitude) AS mast_latitude, any(own_longitude) AS mast_longitude,
         arrayAvg(groupArraySorted({_MOST_SITES})(apart)) AS spacing
     FROM (
-        SELECT cell, own_latitude, own_longitude, assumeNotNull({_metres("own_", "site_")}) AS apart
+        SELECT cell, own_latitude, own_longitude, {_metres("own_", "site_")} AS apart
         FROM (
-            SELECT cell, latitude AS own_latitude, longitude AS own_longitude, azimuth, earfcn,
+            SELECT cell, assumeNotNull(latitude) AS own_latitude, assumeNotNull(longitude) AS own_longitude,
+                sin(radians(own_longitude)) AS own_sine, cos(radians(own_longitude)) AS own_cosine,
+                cos(radians(own_latitude)) AS parallel, ifNull(sin(radians(azimuth)), 0) AS beam_east,
+                ifNull(cos(radians(azimuth)), 0) AS beam_north, ifNull(earfcn, -1) AS carrier,
                 arrayJoin(h3kRing({district}, 1)) AS district {placed}) AS own
         JOIN (
-            SELECT min(latitude) AS site_latitude, min(longitude) AS site_longitude,
+            SELECT assumeNotNull(min(latitude)) AS site_latitude,
+                assumeNotNull(min(longitude)) AS site_longitude,
+                sin(radians(site_longitude)) AS site_sine, cos(radians(site_longitude)) AS site_cosine,
                 groupUniqArray(ifNull(earfcn, -1)) AS carriers, min({district}) AS district {placed}
             GROUP BY round(latitude, 3), round(longitude, 3)) AS site USING district
-        WHERE (earfcn IS NULL OR has(carriers, -1) OR has(carriers, earfcn)) AND apart > {_SAME_SITE_M}
-            AND ifNull(cos(radians({bearing} - azimuth)) >= cos(radians({_HALF_BEAM})), 1))
+        WHERE abs({aside}) <= ({ahead}) * tan(radians({_HALF_BEAM} + 1e-6))
+            AND apart > {_SAME_SITE_M} AND (carrier = -1 OR has(carriers, -1) OR has(carriers, carrier)))
     GROUP BY cell HAVING count() >= {_FEWEST_SITES})"""
 
 
@@ -71,6 +88,9 @@ def _samples(where: str, columns: str = "") -> str:
 def overshooting(where: str) -> str:
     """Only samples with a usable signal count: a far cell that is the last resort in a hole is no fault."""
     distance = f"coalesce({_metres('', 'mast_')}, timing_advance * {_METRES_PER_STEP})"
+    # Only the few far samples are kept for the costly sums.
+    names = ("distance", "rsrp_dbm", "timing_advance", "latitude", "longitude", "spot", "hexagon")
+    kept, each = ", ".join(names), ", ".join(f"far.{at} AS {name}" for at, name in enumerate(names, 1))
     return f"""
 SELECT 'overshooting' AS kind, toString(cell) AS cell, '' AS other_cell,
     ifNull(mean_latitude, own_latitude) AS latitude, ifNull(mean_longitude, own_longitude) AS longitude,
@@ -81,16 +101,20 @@ SELECT 'overshooting' AS kind, toString(cell) AS cell, '' AS other_cell,
         toString(round(own_spacing / 1000, 1)), ' km away.')) AS evidence,
     hexagons
 FROM (
-    SELECT *, sum(hits) OVER (PARTITION BY cell) AS measured FROM (
-        SELECT cell, distance > {limit("overshoot_ratio")} * spacing
-                AND ifNull(rsrp_dbm >= {limit("weak_rsrp_dbm")}, 1) AS far,
-            count() AS hits, {_PLACES} AS places, avg(distance) AS mean_distance, any(spacing) AS own_spacing,
-            any(mast_latitude) AS own_latitude, any(mast_longitude) AS own_longitude, {_CENTRE}, {_HEXAGONS}
+    SELECT cell, measured, count() AS hits, {_PLACES} AS places, avg(distance) AS mean_distance,
+        own_spacing, own_latitude, own_longitude, {_CENTRE}, {_HEXAGONS}
+    FROM (
+        SELECT cell, count() AS measured, any(spacing) AS own_spacing, any(mast_latitude) AS own_latitude,
+            any(mast_longitude) AS own_longitude,
+            groupArrayIf(({kept}), distance > {limit("overshoot_ratio")} * spacing
+                AND ifNull(rsrp_dbm >= {limit("weak_rsrp_dbm")}, 1)) AS far
         FROM (
             SELECT *, {distance} AS distance FROM {_samples(f"({where}) AND {UNBIASED}")} AS sample
-            JOIN {_ranges()} AS ranges USING cell)
-        WHERE distance IS NOT NULL GROUP BY cell, far))
-WHERE far AND hits >= {limit("min_samples")} AND places >= {limit("min_places")}
+            JOIN {_RANGES} AS ranges USING cell)
+        WHERE distance IS NOT NULL GROUP BY cell)
+    ARRAY JOIN {each}
+    GROUP BY cell, measured, own_spacing, own_latitude, own_longitude)
+WHERE hits >= {limit("min_samples")} AND places >= {limit("min_places")}
     AND hits / measured >= {limit("overshoot_share")}"""
 
 

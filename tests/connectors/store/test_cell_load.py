@@ -3,9 +3,11 @@
 import pickle
 
 import pytest
+from msgspec.structs import replace
 
 from connectors.store import open_store, tables
 from connectors.store.insert_buffer import InsertBuffer
+from connectors.store.system_views import connected_by_minute
 from pipeline.records import LoadCounter, Results
 
 CELL = "001-01-1"
@@ -52,3 +54,18 @@ def test_rows_with_a_weight_and_a_peak_stand_beside_those_of_slots(store):
     store.write(Results(load_counters=[whole, weak, slot((30, 1))]))
     rows = store.query("SELECT mean, peak FROM cell_load ORDER BY minute, measure")
     assert rows == [(2, 5), (-110, -110), (1, 1)]
+
+
+def test_panels_take_the_short_way_only_for_minutes_that_are_whole(store):
+    def slots(minute, source="a", cell=CELL):
+        return [replace(row, minute=minute, source=source, cell=cell) for row in SLOTS]
+
+    whole, in_two_parts, in_two_loads = slots(0), slots(60), slots(120)
+    two_probes = slots(0, "a", "001-01-2") + slots(0, "b", "001-01-2")
+    store.write(Results(load_counters=whole + two_probes + in_two_loads[:1]))
+    store.write(Results(load_counters=in_two_loads[1:]), load=2)
+    store.command(f"OPTIMIZE TABLE {tables.CELL_LOAD.name} FINAL")
+    for row in in_two_parts:
+        store.write(Results(load_counters=[row]))
+    rows = f"SELECT amount / share / 1000, highest FROM ({connected_by_minute('1')}) ORDER BY cell, minute"
+    assert store.query(rows) == [(3.75, 6000)] * 3 + [(2 * 3.75, 2 * 6000)]
