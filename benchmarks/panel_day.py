@@ -12,9 +12,10 @@ import time
 from datetime import UTC, datetime, timedelta
 
 from connectors.config.cells import CellInfo
-from connectors.store import Store, tables
-from connectors.store.ddl import listed
-from connectors.store.table import Table
+from connectors.store import Store
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
+from connectors.store.schema.table import Table
 from pipeline.catalogue import KPIS
 from pipeline.records import Alert, Results
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from tempfile import NamedTemporaryFile
 from urllib.parse import parse_qsl, urlsplit
 
-from connectors.store.ddl import literal
+from connectors.store.schema.ddl import literal
 
 _INSERT_SETTINGS = ("insert_", "deduplicate_", "async_insert", "input_format_")
 

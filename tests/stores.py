@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 from connectors.store import open_store
-from connectors.store.views import views
+from connectors.store.queries.views import views
 from tests.needs import ROOT
 
 CELLWATCH = [sys.executable, "-m", "jobs"]

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 from connectors.store import Store
 from connectors.store.connection import translated_errors
-from connectors.store.coverage import coverage, radio_findings, radio_quality
+from connectors.store.queries.coverage import coverage, radio_findings, radio_quality
 from pipeline.errors import CellwatchError
 
 #: Longitude and latitude.

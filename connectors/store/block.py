@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from connectors.store import native
-from connectors.store.table import LOAD_COLUMNS, Table
+from connectors.store.schema.table import LOAD_COLUMNS, Table
 
 FORMAT = "Native"
 

@@ -8,12 +8,12 @@ from copy import copy
 from typing import Any, Self
 
 from connectors.config.sections import Retention
-from connectors.store import ddl
 from connectors.store.block import FORMAT, Block
-from connectors.store.cluster import on_cluster
 from connectors.store.connection import Location, StoreError, translated_errors
-from connectors.store.table import Table
-from connectors.store.tables import FACTS
+from connectors.store.schema import ddl
+from connectors.store.schema.cluster import on_cluster
+from connectors.store.schema.table import Table
+from connectors.store.schema.tables import FACTS
 from pipeline.errors import UsageError
 
 

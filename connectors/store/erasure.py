@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from hashlib import sha256
 
-from connectors.store import ddl, tables
 from connectors.store.connection import Folder
 from connectors.store.ledger import Ledger
-from connectors.store.ledger_tables import STATES
+from connectors.store.schema import ddl, tables
+from connectors.store.schema.ledger_tables import STATES
+from connectors.store.schema.table import Table
 from connectors.store.store import Store
-from connectors.store.table import Table
 
 _CALLS_AT_ONCE = 5000
 

@@ -4,7 +4,7 @@ from copy import copy
 from typing import Any
 
 from connectors.store.block import Block
-from connectors.store.tables import RESULTS
+from connectors.store.schema.tables import RESULTS
 from pipeline.catalogue.counting import Counts, Totals
 from pipeline.records import Counter, HandsetCounter, Results
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from connectors.store import ddl
-from connectors.store.ledger_tables import LOADS, RANGES, SEEN, STATES
+from connectors.store.schema import ddl
+from connectors.store.schema.ledger_tables import LOADS, RANGES, SEEN, STATES
+from connectors.store.schema.tables import REJECTS
 from connectors.store.store import Store
-from connectors.store.tables import REJECTS
 from pipeline.errors import CellwatchError
 
 #: Two taps see one message at slightly different times.

@@ -6,12 +6,12 @@ from hashlib import sha256
 import msgspec
 
 from connectors.config.sections import Retention
-from connectors.store import ddl, tables
-from connectors.store.cluster import local_name
-from connectors.store.coverage import VIEW_COLUMNS
-from connectors.store.coverage.relations import cell_ranges
 from connectors.store.database import Database
-from connectors.store.views import views
+from connectors.store.queries.coverage import VIEW_COLUMNS
+from connectors.store.queries.coverage.relations import cell_ranges
+from connectors.store.queries.views import views
+from connectors.store.schema import ddl, tables
+from connectors.store.schema.cluster import local_name
 from pipeline.errors import CellwatchError
 
 

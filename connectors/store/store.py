@@ -10,13 +10,13 @@ import msgspec
 from connectors.config.cells import CellInfo
 from connectors.config.coverage import Thresholds
 from connectors.config.sections import Retention
-from connectors.store import ddl, tables
-from connectors.store.cluster import local_name
 from connectors.store.connection import Folder, Location, StoreBusy, StoreError, locate, no_store
-from connectors.store.coverage.samples import THRESHOLDS_FACT
 from connectors.store.database import Database
 from connectors.store.holder import holder_of
 from connectors.store.migrations import STEPS, add_cell_ranges, migrate, retention_of
+from connectors.store.queries.coverage.samples import THRESHOLDS_FACT
+from connectors.store.schema import ddl, tables
+from connectors.store.schema.cluster import local_name
 from pipeline.errors import CellwatchError
 from pipeline.records import Results
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from connectors.store.connection import Location, StoreError, translated_errors
-from connectors.store.views import views
+from connectors.store.queries.views import views
 
 if TYPE_CHECKING:
     from clickhouse_connect.driver import Client

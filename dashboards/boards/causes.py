@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import failure_panels, terms
 from dashboards.panels.model import Column, Dashboard, Panel, Variable
 from dashboards.panels.terms import key

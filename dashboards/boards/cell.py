@@ -1,6 +1,6 @@
 """One cell: since when, for whom and why."""
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import alert_panels, failure_panels, group_panels, kpi_panels, terms
 from dashboards.panels.failure_panels import OF_CHOSEN_KPI
 from dashboards.panels.model import Column, Dashboard, Panel

@@ -1,7 +1,7 @@
 """Does the trouble start behind the MME, and at which node?"""
 
-from connectors.store import tables
-from connectors.store.system_views import peer_delay_ms
+from connectors.store.queries.system_views import peer_delay_ms
+from connectors.store.schema import tables
 from dashboards.boards.families import family_dashboard
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Panel

@@ -1,9 +1,9 @@
 """Where is the signal weak or disturbed?"""
 
-from connectors.store import tables
-from connectors.store.coverage import FINDINGS, coverage, radio_findings
-from connectors.store.coverage.samples import INVENTORY, judged
-from connectors.store.hexagons import HEXAGON, SPOT, hexagon_at
+from connectors.store.queries.coverage import FINDINGS, coverage, radio_findings
+from connectors.store.queries.coverage.samples import INVENTORY, judged
+from connectors.store.schema import tables
+from connectors.store.schema.hexagons import HEXAGON, SPOT, hexagon_at
 from dashboards.panels import radio_terms as radio
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Dashboard, Link, Panel, Variable

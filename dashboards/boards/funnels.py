@@ -1,7 +1,7 @@
 """At which step do attaches and UMTS sessions stop? And how do the procedures of UMTS fare?"""
 
-from connectors.store import tables
-from connectors.store.system_views import REACHED, STOPPED, STOPS_HERE, funnel_steps
+from connectors.store.queries.system_views import REACHED, STOPPED, STOPS_HERE, funnel_steps
+from connectors.store.schema import tables
 from dashboards.boards.families import family_dashboard
 from dashboards.panels import ranking, terms
 from dashboards.panels.model import Column, Dashboard, Panel, Variable

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import failure_panels, group_panels, kpi_panels, ranking, terms
 from dashboards.panels.failure_panels import OF_CHOSEN_KPI
 from dashboards.panels.model import Column, Dashboard, Panel

@@ -1,6 +1,6 @@
 """Can the other dashboards be believed?"""
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import failure_panels, terms
 from dashboards.panels.model import Column, Dashboard, Panel
 from dashboards.panels.terms import TIME, key, ratio

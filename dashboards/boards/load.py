@@ -1,8 +1,8 @@
 """Which cells are full, and when?"""
 
-from connectors.store import tables
-from connectors.store.ddl import literal
-from connectors.store.system_views import connected_by_minute
+from connectors.store.queries.system_views import connected_by_minute
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import literal
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Dashboard, Panel, Unit
 from dashboards.sql import sources

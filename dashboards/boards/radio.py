@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from connectors.store import tables
-from connectors.store.coverage import radio_quality
-from connectors.store.coverage.samples import judged
+from connectors.store.queries.coverage import radio_quality
+from connectors.store.queries.coverage.samples import judged
+from connectors.store.schema import tables
 from dashboards.panels import kpi_panels, terms
 from dashboards.panels import radio_terms as radio
 from dashboards.panels.model import TRACE, Column, Dashboard, Link, Panel

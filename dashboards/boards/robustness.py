@@ -1,6 +1,6 @@
 """Between which cells are handovers badly timed?"""
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import radio_terms as radio
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Dashboard, Panel

@@ -1,6 +1,6 @@
 """Do members and visitors of home cells fare alike?"""
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Dashboard, Link, Panel
 from dashboards.panels.terms import ATTEMPTS, FAILURES, SUMMED_FAILURES, summed_ratio

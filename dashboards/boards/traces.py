@@ -1,7 +1,7 @@
 """Do the trace and MDT jobs deliver?"""
 
-from connectors.store import tables
-from connectors.store.coverage.samples import INVENTORY
+from connectors.store.queries.coverage.samples import INVENTORY
+from connectors.store.schema import tables
 from dashboards.panels import radio_terms as radio
 from dashboards.panels import terms
 from dashboards.panels.model import TRACE, Column, Dashboard, Link, Panel, Variable

@@ -1,8 +1,8 @@
 """Is a cell that is up also of use?"""
 
-from connectors.store import tables
-from connectors.store.ddl import listed
-from connectors.store.system_views import bins, quantile_if_binned, quantile_of_bins
+from connectors.store.queries.system_views import bins, quantile_if_binned, quantile_of_bins
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
 from dashboards.panels import kpi_panels, terms
 from dashboards.panels.model import Column, Dashboard, Panel, Unit
 from dashboards.panels.radio_terms import SAMPLES

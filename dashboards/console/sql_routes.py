@@ -10,8 +10,8 @@ from typing import Any
 from aiohttp import web
 
 from connectors.store import Store
+from connectors.store.queries.views import views
 from connectors.store.readonly import ReadOnly
-from connectors.store.views import views
 from dashboards.console.examples import EXAMPLES
 from dashboards.console.web import Workers, json_handler, text_fields
 from pipeline.errors import CellwatchError, UsageError

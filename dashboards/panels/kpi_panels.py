@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from connectors.store import tables
+from connectors.store.schema import tables
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Link, Panel, Unit, Variable
 from dashboards.panels.terms import (

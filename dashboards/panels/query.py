@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from string import Template
 
-from connectors.store.ddl import listed
+from connectors.store.schema.ddl import listed
 from dashboards.panels.model import Dashboard, Panel, Variable
 from pipeline.errors import UsageError
 

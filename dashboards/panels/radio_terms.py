@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from connectors.store import tables
-from connectors.store.ddl import literal
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import literal
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Link, Unit
 from dashboards.sql import sources

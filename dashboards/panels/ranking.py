@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from connectors.store import tables
-from connectors.store.ddl import listed
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
 from dashboards.panels import terms
 from dashboards.panels.model import Column, Panel
 from dashboards.panels.terms import ATTEMPTS, FAILURES, LEADING_CAUSE, excess, failed, key, ratio

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from connectors.store import tables
-from connectors.store.ddl import listed, literal
-from connectors.store.views import failure_score
+from connectors.store.queries.views import failure_score
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed, literal
 from dashboards.panels.model import TRACE, Column, Link, Variable
 from pipeline.catalogue import KPIS, PROCEDURES, Kpi
 from pipeline.catalogue.entries import UNCERTAIN_PERCENT

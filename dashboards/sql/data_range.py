@@ -1,6 +1,6 @@
 """SQL for the time that the store has data of."""
 
-from connectors.store import tables
+from connectors.store.schema import tables
 
 
 def _outermost_sample(order: str, where: str) -> str:

@@ -5,9 +5,9 @@ Panels read the tables, not the views, which would first add up every minute of 
 
 from collections.abc import Iterable
 
-from connectors.store import tables
-from connectors.store.ddl import listed
-from connectors.store.table import Table
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
+from connectors.store.schema.table import Table
 from pipeline.catalogue.epc import EXCHANGES
 
 #: A chart takes the shortest of these steps, in seconds, that gives it at most MAX_POINTS.

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import msgspec
 from msgspec import Struct
 
-from connectors.store import Store, ddl
-from connectors.store.columns import Column
-from connectors.store.table import Table
+from connectors.store import Store
+from connectors.store.schema import ddl
+from connectors.store.schema.columns import Column
+from connectors.store.schema.table import Table
 from pipeline.records import Reject
 
 #: `entry` is a `Group` as JSON. Of each topic, the row with the highest `step` holds.

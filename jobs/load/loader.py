@@ -12,8 +12,8 @@ from connectors.kafka.reader import OffsetGone, Offsets, Record, TopicReader, lo
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
 from connectors.store import Store, StoreError
-from connectors.store.ddl import DEDUPLICATION_WINDOW
-from connectors.store.tables import RESULTS
+from connectors.store.schema.ddl import DEDUPLICATION_WINDOW
+from connectors.store.schema.tables import RESULTS
 from jobs.load.ledger import Batch, Group, Ledger
 from jobs.load.rows import rows_of
 from pipeline.records import Reject, Results

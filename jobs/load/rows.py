@@ -8,8 +8,8 @@ from typing import Annotated, Any, get_args, get_origin
 import msgspec
 
 from connectors.kafka.reader import Record
-from connectors.store.table import Table
-from connectors.store.tables import RESULTS
+from connectors.store.schema.table import Table
+from connectors.store.schema.tables import RESULTS
 from pipeline.events import LAST_TIME_US
 from pipeline.records import Reject, Results
 

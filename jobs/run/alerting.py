@@ -5,9 +5,10 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
 
 from connectors.config import Config
-from connectors.store import Store, tables
-from connectors.store.ddl import listed
+from connectors.store import Store
 from connectors.store.ledger import Load
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
 from jobs.common.layout import table
 from pipeline.alerts.detector import Detector
 from pipeline.errors import CellwatchError, UsageError

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from connectors.store import Store, tables
-from connectors.store.ddl import listed
+from connectors.store import Store
 from connectors.store.ledger import Load
-from connectors.store.system_views import bins, quantile_if_binned
-from connectors.store.table import Table
-from connectors.store.views import failure_score
+from connectors.store.queries.system_views import bins, quantile_if_binned
+from connectors.store.queries.views import failure_score
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
+from connectors.store.schema.table import Table
 from pipeline.catalogue import KPIS
 
 _ROWS = 10

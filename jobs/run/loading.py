@@ -8,7 +8,7 @@ import msgspec
 from connectors.store.block import Block
 from connectors.store.insert_buffer import InsertBuffer
 from connectors.store.ledger import Load, Sightings, Step, ranges_of
-from connectors.store.ledger_tables import RANGES
+from connectors.store.schema.ledger_tables import RANGES
 from jobs.ingest.repeats import NEW, Repeats
 from jobs.run import wire
 from jobs.run.context import Context

@@ -15,7 +15,7 @@ from connectors.simulator import Scenario, Simulation
 from connectors.simulator.model.scenario import SYSTEMS
 from connectors.store import open_store
 from connectors.store.migrations import STEPS
-from connectors.store.views import views
+from connectors.store.queries.views import views
 from tests.stores import cellwatch
 
 HERE = Path(__file__).parent

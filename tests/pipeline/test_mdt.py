@@ -3,8 +3,8 @@
 import pytest
 
 from connectors.store import open_store
+from connectors.store.queries.views import views
 from connectors.store.trace import find_calls, ladder
-from connectors.store.views import views
 from pipeline.events import Location, Mdt, Measurement, Neighbour, Report, Trace
 from pipeline.settings import Settings
 from tests.pipeline import test_handover

@@ -5,9 +5,10 @@ import pickle
 import pytest
 from msgspec.structs import replace
 
-from connectors.store import open_store, tables
+from connectors.store import open_store
 from connectors.store.insert_buffer import InsertBuffer
-from connectors.store.system_views import connected_by_minute
+from connectors.store.queries.system_views import connected_by_minute
+from connectors.store.schema import tables
 from pipeline.records import LoadCounter, Results
 
 CELL = "001-01-1"

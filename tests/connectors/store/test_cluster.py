@@ -8,9 +8,10 @@ import clickhouse_connect
 import pytest
 
 from connectors.config import CellInfo, Retention
-from connectors.store import Store, open_store, tables
+from connectors.store import Store, open_store
 from connectors.store.connection import Folder
 from connectors.store.migrations import migrate
+from connectors.store.schema import tables
 from pipeline.errors import UsageError
 from tests.jobs.load.results import expected_rows, parts
 from tests.stores import cellwatch, rows_of

@@ -12,7 +12,7 @@ from connectors.config.coverage import Thresholds
 from connectors.input_format import ReadOptions
 from connectors.inputs.drive_tests import DRIVE_TEST
 from connectors.store import open_store
-from connectors.store.coverage import coverage, radio_findings, radio_quality
+from connectors.store.queries.coverage import coverage, radio_findings, radio_quality
 from connectors.store.readonly import ReadOnly
 from pipeline.core import Core
 from pipeline.records import Procedure, Results, Sample

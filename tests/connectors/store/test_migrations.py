@@ -5,8 +5,9 @@ import tarfile
 import pytest
 
 from connectors.kafka.reader import Record
-from connectors.store import Store, migrations, open_store, tables
-from connectors.store.views import views
+from connectors.store import Store, migrations, open_store
+from connectors.store.queries.views import views
+from connectors.store.schema import tables
 from jobs.load.rows import rows_of
 from pipeline.records import Counter, CsgCounter, HandsetCounter, Results
 from tests.compatibility.make import HERE

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from connectors.config.sections import Retention
-from connectors.store import ddl
 from connectors.store.block import Block
-from connectors.store.columns import MICROSECONDS, Column
 from connectors.store.connection import locate
 from connectors.store.database import Database
-from connectors.store.table import Table
+from connectors.store.schema import ddl
+from connectors.store.schema.columns import MICROSECONDS, Column
+from connectors.store.schema.table import Table
 
 TYPES = {
     "text": "String",

@@ -1,5 +1,6 @@
-from connectors.store import open_store, tables
-from connectors.store.views import failure_score
+from connectors.store import open_store
+from connectors.store.queries.views import failure_score
+from connectors.store.schema import tables
 from tests.pipeline.flows import START, Tap, cell
 
 

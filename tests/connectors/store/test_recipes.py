@@ -5,7 +5,7 @@ import re
 import pytest
 
 from connectors.store import open_store
-from connectors.store.views import views
+from connectors.store.queries.views import views
 from pipeline.records import Procedure, Results
 from tests.jobs.run.traffic import load, network, write
 from tests.needs import ROOT

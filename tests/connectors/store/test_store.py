@@ -4,8 +4,9 @@ from datetime import UTC, datetime
 import pytest
 
 from connectors.config import CellInfo, Retention
-from connectors.store import Store, ddl, migrations, open_store
-from connectors.store.tables import RESULTS
+from connectors.store import Store, migrations, open_store
+from connectors.store.schema import ddl
+from connectors.store.schema.tables import RESULTS
 from pipeline.errors import CellwatchError
 from pipeline.records import Call, CauseCounter, Counter, Message, Procedure, Results
 from tests.jobs.run.traffic import empty

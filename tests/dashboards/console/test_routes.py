@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import pytest
 
 from connectors.config.cells import CellInfo
-from connectors.store.views import views
+from connectors.store.queries.views import views
 from dashboards.console import trace_routes
 from dashboards.console.examples import EXAMPLES
 from pipeline.records import Call, Results

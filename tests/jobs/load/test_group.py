@@ -10,8 +10,9 @@ import pytest
 
 from connectors.kafka.cluster import ensure_topics
 from connectors.metrics import Monitor
-from connectors.store import ddl, open_store
-from connectors.store.tables import REJECTS
+from connectors.store import open_store
+from connectors.store.schema import ddl
+from connectors.store.schema.tables import REJECTS
 from jobs.load import loader
 from jobs.load.ledger import BATCHES, Ledger
 from jobs.load.loader import Loader

@@ -2,7 +2,7 @@ import msgspec
 import pytest
 
 from connectors.kafka.reader import Record
-from connectors.store.tables import RESULTS
+from connectors.store.schema.tables import RESULTS
 from jobs.load.rows import rows_of
 from tests.jobs.load.results import marker, parts, values
 

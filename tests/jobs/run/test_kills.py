@@ -6,7 +6,7 @@ import pytest
 
 from connectors.store import Store, insert_buffer
 from connectors.store.ledger import Ledger
-from connectors.store.ledger_tables import RANGES
+from connectors.store.schema.ledger_tables import RANGES
 from jobs.run import runner
 from pipeline.errors import CellwatchError
 from tests.jobs.run.traffic import empty, load, network, rows, rows_of_a_clean_run, write

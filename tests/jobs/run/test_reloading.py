@@ -8,7 +8,7 @@ import time
 import pytest
 
 from connectors.config import Config, Retention
-from connectors.store.ledger_tables import STATES
+from connectors.store.schema.ledger_tables import STATES
 from jobs.run import runner
 from jobs.run.summary import summarise
 from pipeline.settings import Settings

@@ -4,8 +4,8 @@ import json
 
 from connectors.config import Config
 from connectors.input_format import ReadOptions
-from connectors.store import tables
 from connectors.store.ledger import Ledger
+from connectors.store.schema import tables
 from jobs.run.alerting import Alerting
 from jobs.run.context import Context
 from jobs.run.outcome import Outcome

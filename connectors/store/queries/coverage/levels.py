@@ -1,7 +1,7 @@
 """Signal levels by cell and by hexagon."""
 
-from connectors.store.coverage.samples import judged, limit, percent
-from connectors.store.hexagons import HEXAGON, SPOT, centre_of, hexagon_of_sample
+from connectors.store.queries.coverage.samples import judged, limit, percent
+from connectors.store.schema.hexagons import HEXAGON, SPOT, centre_of, hexagon_of_sample
 
 _PROBLEMS = ("weak", "interfered", "uplink_limited")
 _SHARES = ", ".join(

@@ -1,12 +1,12 @@
-"""The stored tables. Users read the views of views.py; ddl.py turns both into SQL."""
+"""The stored tables. Users read the views of queries/; ddl.py turns both into SQL."""
 
 from dataclasses import replace
 
 from connectors.config.cells import CellInfo
-from connectors.store.columns import SECONDS, Column, columns_of, plain_columns_of
-from connectors.store.hexagons import HEXAGON, SPOT, hexagon_of_sample
-from connectors.store.ledger_tables import LEDGER_TABLES
-from connectors.store.table import Table, period_column, roll_up
+from connectors.store.schema.columns import SECONDS, Column, columns_of, plain_columns_of
+from connectors.store.schema.hexagons import HEXAGON, SPOT, hexagon_of_sample
+from connectors.store.schema.ledger_tables import LEDGER_TABLES
+from connectors.store.schema.table import Table, period_column, roll_up
 from pipeline import records
 from pipeline.catalogue import DELAYS
 

@@ -1,7 +1,7 @@
 """The tables of the ledger, which says what has been loaded."""
 
-from connectors.store.columns import Column
-from connectors.store.table import LONGEST, Table
+from connectors.store.schema.columns import Column
+from connectors.store.schema.table import LONGEST, Table
 
 #: The history of each load: `entry` is a `Load` as JSON, and the row with the highest `step` holds.
 LOADS = Table(

@@ -1,8 +1,8 @@
 """Findings about a cell among its neighbours: overshooting, and missing neighbour relations."""
 
-from connectors.store import tables
-from connectors.store.coverage.samples import INVENTORY, UNBIASED, limit, mean_longitude
-from connectors.store.hexagons import hexagon_at
+from connectors.store.queries.coverage.samples import INVENTORY, UNBIASED, limit, mean_longitude
+from connectors.store.schema import tables
+from connectors.store.schema.hexagons import hexagon_at
 
 #: One step of timing advance is 16 Ts there and back (TS 36.213, 4.2.3).
 _METRES_PER_STEP = 78.07

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from connectors.store.columns import SECONDS, Column, with_dictionary
+from connectors.store.schema.columns import SECONDS, Column, with_dictionary
 
 #: The retention of what the ledger knows about rows: as long as any of them.
 LONGEST = "longest"

@@ -1,6 +1,6 @@
 """The views of trace sessions, mobility robustness and RRC setups."""
 
-from connectors.store.tables import MOBILITY_EVENTS, RRC_SETUPS_HOURLY, TRACE_LEGS
+from connectors.store.schema.tables import MOBILITY_EVENTS, RRC_SETUPS_HOURLY, TRACE_LEGS
 
 _CONFIGURATION = (
     *("depth", "interfaces", "job_type", "area_cells", "area_tacs", "plmns", "measurements", "trigger"),

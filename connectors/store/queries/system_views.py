@@ -1,8 +1,8 @@
 """The views of the core network, the user plane, cell load and funnels."""
 
-from connectors.store import tables
-from connectors.store.ddl import listed
-from connectors.store.table import Table
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
+from connectors.store.schema.table import Table
 from pipeline.catalogue.funnels import FLOWS
 from pipeline.systems.cell_load.occupancy import CONNECTED_UES
 from pipeline.systems.userplane.traffic import BINS_PER_OCTAVE, UNBINNED

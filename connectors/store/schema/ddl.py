@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable
 
 from connectors.config.sections import Retention
-from connectors.store.columns import Column
-from connectors.store.table import LOAD_COLUMNS, LONGEST, Table
+from connectors.store.schema.columns import Column
+from connectors.store.schema.table import LOAD_COLUMNS, LONGEST, Table
 
 #: How many of a table's latest inserts are recognised when they are sent again with their token.
 DEDUPLICATION_WINDOW = 1000

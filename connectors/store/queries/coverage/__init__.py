@@ -4,9 +4,9 @@ Each function gives a query. Its `where` is a condition on the columns of `mdt_s
 and some cells; the views are the same queries over everything. Thresholds are read from the store.
 """
 
-from connectors.store.coverage.findings import FINDING_COLUMNS, FINDINGS, radio_findings
-from connectors.store.coverage.levels import coverage, radio_quality
-from connectors.store.coverage.samples import thresholds
+from connectors.store.queries.coverage.findings import FINDING_COLUMNS, FINDINGS, radio_findings
+from connectors.store.queries.coverage.levels import coverage, radio_quality
+from connectors.store.queries.coverage.samples import thresholds
 
 __all__ = ["FINDINGS", "VIEW_COLUMNS", "coverage", "coverage_views", "radio_findings", "radio_quality"]
 

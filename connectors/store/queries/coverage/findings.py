@@ -1,7 +1,7 @@
 """All findings as one query."""
 
-from connectors.store.coverage.areas import area_findings
-from connectors.store.coverage.relations import missing_neighbours, overshooting
+from connectors.store.queries.coverage.areas import area_findings
+from connectors.store.queries.coverage.relations import missing_neighbours, overshooting
 
 #: A title for each kind.
 FINDINGS = {

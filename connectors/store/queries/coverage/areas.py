@@ -4,8 +4,8 @@ Samples carry no identity, so it is places that vote: a spot has a problem if ha
 many there are. That keeps one parked handset from making a finding, and from hiding one.
 """
 
-from connectors.store.coverage.samples import INVENTORY, judged, limit, mean_longitude
-from connectors.store.hexagons import HEXAGON
+from connectors.store.queries.coverage.samples import INVENTORY, judged, limit, mean_longitude
+from connectors.store.schema.hexagons import HEXAGON
 
 #: Labels spread by one hexagon a round. An area wider than this, some 70 km, comes out in parts.
 _ROUNDS = 200

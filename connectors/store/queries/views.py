@@ -1,11 +1,11 @@
 """The views that users query. None shows a load or a time of loading."""
 
-from connectors.store import tables
-from connectors.store.coverage import coverage_views
-from connectors.store.ddl import listed
-from connectors.store.radio_views import radio_views
-from connectors.store.system_views import system_views
-from connectors.store.table import Table
+from connectors.store.queries.coverage import coverage_views
+from connectors.store.queries.radio_views import radio_views
+from connectors.store.queries.system_views import system_views
+from connectors.store.schema import tables
+from connectors.store.schema.ddl import listed
+from connectors.store.schema.table import Table
 from pipeline.catalogue import DELAYS, KPIS
 
 _DETAIL = "rat, cell, enb, tac, imsi_group, qci, kpi"

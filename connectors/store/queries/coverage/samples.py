@@ -3,7 +3,7 @@
 from msgspec import structs
 
 from connectors.config.coverage import Thresholds
-from connectors.store import tables
+from connectors.store.schema import tables
 
 #: The store's fact that holds the thresholds, as JSON.
 THRESHOLDS_FACT = "radio_thresholds"

@@ -7,8 +7,8 @@ The other tables are small, and every server has a full replica.
 
 import re
 
-from connectors.store.ddl import DEDUPLICATION_WINDOW, literal
-from connectors.store.tables import TABLES
+from connectors.store.schema.ddl import DEDUPLICATION_WINDOW, literal
+from connectors.store.schema.tables import TABLES
 
 _HEAD = re.compile(
     r"(CREATE (?:DATABASE|TABLE|MATERIALIZED VIEW) IF NOT EXISTS|CREATE OR REPLACE VIEW"

@@ -1,0 +1,1 @@
+"""The stored tables and the statements that create them."""
