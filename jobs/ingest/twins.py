@@ -3,10 +3,11 @@
 from collections import deque
 from dataclasses import dataclass
 
-from connectors.store.ledger import SIGHTING_WINDOW_US
 from jobs.ingest.pieces import File, Part, Piece
 from pipeline.events import Signalling
 
+#: Two taps see one message at slightly different times. The ledger allows as much.
+_WINDOW_US = 1_000_000
 _MOST_RECENT_EVENTS = 200_000
 _MOST_LINKS = 100_000
 
@@ -35,7 +36,7 @@ class Twins:
         self._until_us = max([self._until_us, *(part.file.overlaps_until_us for part in piece.parts)])
         if not piece.times:
             return
-        if self._until_us < 0 or piece.times[0] > self._until_us + SIGHTING_WINDOW_US:
+        if self._until_us < 0 or piece.times[0] > self._until_us + _WINDOW_US:
             self._young, self._old = {}, {}
             self._keep(piece)
             return
@@ -53,14 +54,14 @@ class Twins:
         recent.extend(part for part in piece.parts if part.ids)
         self._recent_events += len(piece.ids)
         while len(recent) > 1 and (
-            recent[0].times[-1] < piece.times[-1] - 2 * SIGHTING_WINDOW_US
+            recent[0].times[-1] < piece.times[-1] - 2 * _WINDOW_US
             or self._recent_events > _MOST_RECENT_EVENTS
         ):
             self._recent_events -= len(recent.popleft().ids)
 
     def _first_sightings(self, piece: Piece) -> list[int]:
         if (
-            abs(piece.times[0] - self._young_since_us) > 2 * SIGHTING_WINDOW_US
+            abs(piece.times[0] - self._young_since_us) > 2 * _WINDOW_US
             or len(self._young) > _MOST_RECENT_EVENTS
         ):
             self._young, self._old, self._young_since_us = {}, self._young, piece.times[0]
@@ -85,6 +86,6 @@ class Twins:
     def _first(self, number: int, time_us: int, file: File) -> _Sighting | None:
         """An event that one file holds twice accounts for two in another, and no more."""
         for sighting in self._old.get(number, []) + self._young.get(number, []):
-            if abs(sighting.time_us - time_us) <= SIGHTING_WINDOW_US and file not in sighting.files:
+            if abs(sighting.time_us - time_us) <= _WINDOW_US and file not in sighting.files:
                 return sighting
         return None

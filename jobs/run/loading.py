@@ -98,21 +98,28 @@ class Loading:
             self._write([], rejects, origin)
 
     def store_outputs(self, wait: bool = False, is_tail: bool = False) -> None:
-        context = self._context
-        for output in context.shards.outputs(wait):
+        """Each insert has a fixed cost, so the workers' blocks of one table are joined."""
+        blocks: dict[str, Block] = {}
+        rejects: list[Reject] = []
+        for output in self._context.shards.outputs(wait):
             self._detect(_decode_activity(output.activity))
-            context.note_rejects(output.rejects)
-            self._write(
-                output.blocks + self._alerts.take(bool(output.blocks)), output.rejects, is_tail=is_tail
-            )
+            rejects += output.rejects
+            for block in output.blocks:
+                if (first := blocks.setdefault(block.table.name, block)) is not block:
+                    first.extend(block)
+        if is_tail:
+            self._detect([], is_last=True)
+        self._context.note_rejects(rejects)
+        due = [*blocks.values(), *self._alerts.take(everything=True)] if blocks or wait else []
+        if due or rejects or wait or len(self._unnoted[1]) > MOST_UNNOTED:
+            self._write(due, rejects, is_tail=is_tail)
 
-    def flush(self, wait: bool = True) -> None:
-        """Writes everything that has come. Without `wait`, the workers' rows follow when they are ready."""
+    def flush(self) -> None:
+        """Writes everything that has come."""
         self.step()
         if self._has_events:
             self._context.shards.flush()
-            self.store_outputs(wait)
-            self._write(self._alerts.take(everything=True), note_all=True)
+            self.store_outputs(wait=True)
 
     def end(self, end: wire.End | None) -> None:
         self.flush()
@@ -129,8 +136,6 @@ class Loading:
         if self._has_events:
             context.shards.finish()
             self.store_outputs(wait=True, is_tail=True)
-            self._detect([], is_last=True)
-            self._write(self._alerts.take(everything=True), is_tail=True)
         context.writer.wait()
         self._ledger.commit(load)
 
@@ -140,15 +145,8 @@ class Loading:
         self._alerts.add(results)
 
     def _write(
-        self,
-        blocks: list[Block],
-        rejects: Sequence[Reject] = (),
-        origin: int = 0,
-        is_tail: bool = False,
-        note_all: bool = False,
+        self, blocks: list[Block], rejects: Sequence[Reject] = (), origin: int = 0, is_tail: bool = False
     ) -> None:
-        if not (blocks or rejects or note_all or len(self._unnoted[1]) > MOST_UNNOTED):
-            return
         load, store = self._open_load(), self._ledger.store
         # The ledger must know an event before any row of it is stored.
         ranges, self._unnoted = list(ranges_of(*self._unnoted)), ([], [])

@@ -29,7 +29,7 @@ STEP_EVENTS = 8000
 LOOKUP_EVENTS = 20_000
 #: Everything that has come is written after this time.
 _PIPE_WAIT_S = 1.0
-_FILE_WAIT_S = 10.0
+_FILE_WAIT_S = 60.0
 _TICK_S = 0.1
 
 
@@ -113,7 +113,7 @@ class Runner:
                     outcome.cpu_seconds["decode"] = report.cpu_seconds
                     return
             if time.monotonic() >= due:
-                loading.flush(wait=False)
+                loading.flush()
                 due = inf
             elif loading.waiting >= (LOOKUP_EVENTS if loading.may_repeat else STEP_EVENTS):
                 loading.step()

@@ -9,6 +9,7 @@ import pytest
 
 from connectors.simulator import Simulation
 from jobs.run.shards import PROCESSES_FROM_EVENTS
+from pipeline.events import Signalling
 from tests.brokers import eventually
 from tests.jobs.run.traffic import network
 from tests.simulations import ALL_SYSTEMS
@@ -24,6 +25,13 @@ def parts(tmp_path_factory):
     ciphered = replace(SCENARIO, seed=5, ciphered=True, source="ciphered")
     events = [event for each in (SCENARIO, ciphered) for event in Simulation(each).events()]
     events.sort(key=lambda event: event.ts_us)
+    # The simulator sends no Reset, so now and then an eNB's message is followed by one.
+    for place in range(len(events) - 1, 0, -len(events) // 7):
+        last = next(each for each in events[place::-1] if getattr(each, "message", "") == "InitialUEMessage")
+        link = {"link": last.link, "mme": last.mme, "direction": "uplink", "cause": "misc:hardware-failure"}
+        events.insert(
+            place, Signalling(1, events[place].ts_us, last.source, protocol="s1ap", message="Reset", **link)
+        )
     folder, middle = tmp_path_factory.mktemp("parts"), len(events) // 2
     assert middle > 1.2 * PROCESSES_FROM_EVENTS
     for name, half in (("1.jsonl", events[:middle]), ("2.jsonl", events[middle:])):
@@ -43,7 +51,7 @@ def expected(parts, tmp_path_factory):
         "update_location",
         "create_session",
     } <= procedures
-    assert query(folder, "SELECT count() > 0 FROM messages WHERE message = 'Reset'") == [(1,)]
+    assert query(folder, "SELECT count() > 0 FROM procedures WHERE cause = 'misc:hardware-failure'") == [(1,)]
     found = snapshot(folder)
     assert all(found[view] for view in ("bearer_traffic", "mdt_samples", "cell_load"))
     return found
