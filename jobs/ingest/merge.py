@@ -18,6 +18,8 @@ from jobs.ingest.spool import Spool
 from jobs.ingest.taps import Relation, View, may_merge, relation, view_of
 from jobs.ingest.twins import Twins
 
+#: The router's cost for each event grows with the sources of its pool. Only --pool merges more than these.
+MOST_TAPS = 32
 #: Beyond these, a merged file is read whole into the spool. A sorted one holds up to 64 MiB while it is open.
 _OPEN_STREAMS = 16
 _OPEN_SORTED = 2
@@ -200,7 +202,7 @@ class Merge:
             return
         parts = [part for some in taken for part in some]
         self._waiting -= sum(len(part.ids) + len(part.batch.rejects) for part in parts)
-        parts[0].batch.warnings = parts[0].batch.warnings + self._warnings
+        parts[0].batch.warnings = [*parts[0].batch.warnings, *dict.fromkeys(self._warnings)]
         self._warnings = []
         piece = Piece(parts)
         if len(taken) > 1:
@@ -287,6 +289,12 @@ class Merge:
                 f"{self.name} and another input cover the same time but show no common MME or eNB, so their "
                 "subscribers are followed apart. If they are taps on one network, give --pool."
             )
+        if found is Relation.TOGETHER and len(self._taps) >= MOST_TAPS and not inputs.options.pool:
+            self._warnings.append(
+                f"more than {MOST_TAPS} recordings cover the same time, so they are merged in groups, and "
+                "subscribers are not followed from one group to another. --pool merges them all."
+            )
+            return False
         return found is Relation.TOGETHER
 
     def _our_view(self) -> View:

@@ -24,7 +24,7 @@ from pipeline.core import GC_THRESHOLDS
 from pipeline.records import Reject
 
 #: A shard is faster on a few hundred events for each slot.
-STEP_EVENTS = 8000
+STEP_EVENTS = 16_000
 #: Looking for repeats has a fixed cost, so it is done for this many at once.
 LOOKUP_EVENTS = 20_000
 #: Everything that has come is written after this time.

@@ -136,7 +136,15 @@ def test_a_time_far_ahead_changes_no_taps_order(tmp_path):
         ]
 
 
-def test_many_trace_files_are_merged_with_few_open(tmp_path):
+def test_too_many_taps_are_merged_in_groups(tmp_path, monkeypatch):
+    monkeypatch.setattr(merge, "MOST_TAPS", 2)
+    loads = ingested(*(tap(tmp_path / name, f"001-01-{n}", mme="m") for n, name in enumerate("abc", 1)))
+    assert [load.taps for load in loads] == [2, 1]
+    assert ["--pool merges them all" in warning for warning in loads[0].warnings] == [True]
+
+
+def test_many_trace_files_are_merged_with_few_open(tmp_path, monkeypatch):
+    monkeypatch.setattr(merge, "MOST_TAPS", 100)
     write_trace_file(tmp_path / "one", 120)
     content, (alone,) = (tmp_path / "one").read_bytes(), ingested(tmp_path / "one")
     (tmp_path / "one").unlink()
