@@ -2,6 +2,7 @@
 
 import random
 import re
+from functools import cache
 from itertools import pairwise
 from struct import pack
 
@@ -18,20 +19,35 @@ def of_protocol(name, protocol):
     return [event for event in decoded(name).events if getattr(event, "protocol", "") == protocol]
 
 
+GTPV2_FIELDS = (
+    *("frame.time_epoch", "gtpv2.seq", "gtpv2.teid", "gtpv2.cause", "e212.imsi", "gtpv2.apn", "gtpv2.mei"),
+    "gtpv2.bearer_qos_label_qci",
+)
+S6A_FIELDS = tuple(
+    f"diameter.{name}"
+    for name in ("User-Name", "Result-Code", "Experimental-Result-Code", "hopbyhopid", "RAND")
+)
+
+
+@cache
+def by_tshark(name):
+    """The rows of GTPv2-C and those of S6a. One run gives both, because tshark is slow to start."""
+    shown = "(gtpv2 and not icmp) or diameter.applicationId == 16777251"
+    found = {"gtpv2": [], "diameter": []}
+    for info, *values in tshark(name, shown, "_ws.col.Info", *GTPV2_FIELDS, *S6A_FIELDS):
+        gtp, s6a = values[: len(GTPV2_FIELDS)], values[len(GTPV2_FIELDS) :]
+        if any(s6a):
+            found["diameter"].append((info, *s6a))
+        else:
+            found["gtpv2"].append((info, *gtp))
+    return found
+
+
 def test_gtpv2_agrees_with_tshark():
-    fields = (
-        "frame.time_epoch",
-        "_ws.col.Info",
-        "gtpv2.seq",
-        "gtpv2.teid",
-        "gtpv2.cause",
-        "e212.imsi",
-        "gtpv2.apn",
-    )
     checked = 0
     for name in samples():
-        rows = tshark(name, "gtpv2 and not icmp", *fields, "gtpv2.mei", "gtpv2.bearer_qos_label_qci")
-        for event, (epoch, info, sequence, teid, causes, imsi, apn, mei, qci) in zip(
+        rows = by_tshark(name)["gtpv2"]
+        for event, (info, epoch, sequence, teid, causes, imsi, apn, mei, qci) in zip(
             of_protocol(name, "gtpv2"), rows, strict=True
         ):
             assert (event.ts_us, event.message) == (microseconds(epoch), info.replace(" ", ""))
@@ -62,11 +78,9 @@ def gtp_c(message):
 
 
 def test_s6a_agrees_with_tshark():
-    fields = "User-Name", "Result-Code", "Experimental-Result-Code", "hopbyhopid", "RAND"
     checked = 0
     for name in samples():
-        shown = "diameter.applicationId == 16777251"
-        rows = tshark(name, shown, "_ws.col.Info", *(f"diameter.{field}" for field in fields))
+        rows = by_tshark(name)["diameter"]
         for event, (info, imsi, result, experimental, hop, rands) in zip(
             of_protocol(name, "diameter"), rows, strict=True
         ):

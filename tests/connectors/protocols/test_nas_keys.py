@@ -2,6 +2,7 @@
 
 import hmac
 import re
+from functools import cache
 
 import msgspec
 import pytest
@@ -30,6 +31,7 @@ def test_eia2_test_set_2():
     assert eia2(KEY, 0x398A59B4, 0x1A, True, bytes.fromhex("484583d5afe082ae")).hex() == "b93787e6"
 
 
+@cache
 def secrets_of(name):
     """The KASME in use, and each protected PDU from the Security Mode Command on with its direction."""
     kasme = bytes.fromhex(tshark(name, "diameter.KASME", "diameter.KASME")[0][0].split(",")[0])

@@ -94,7 +94,7 @@ def test_a_stray_quote_swallows_no_rows_and_lines_keep_their_numbers(table):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (zipped("[Content_Types].xml", "xl/workbook.xml"), "save tables as CSV"),
+        (zipped("[Content_Types].xml", "xl/workbook.xml"), "save tables as xlsx or CSV"),
         (zipped("a.csv", "b.csv"), "holds 2 files"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (b"\x7fELF\2\1\0\0\0x", "not a text file"),
