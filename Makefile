@@ -2,11 +2,12 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Without cached bytecode, each of the many processes that tests start compiles its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup lock samples docs site demo live lint check test bench
+.PHONY: setup lock samples docs site demo live lint check test pytest bench
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -48,11 +49,19 @@ lint: setup site
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-check: lint
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile tests/pipeline
+# The counting rules, decoders and readers, without the files that simulate a large network.
+FAST_TESTS := tests/pipeline $(addprefix tests/connectors/,capture config inputs protocols text) \
+	tests/jobs/test_docs.py tests/manual/test_manual.py \
+	$(addprefix --ignore=tests/pipeline/,alerts/test_from_signalling.py test_ciphered_network.py) \
+	$(addprefix --ignore=tests/connectors/capture/,test_spread.py test_tshark.py)
 
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+check: lint
+	$(PYTEST) --quiet $(FAST_TESTS)
+
+test: lint pytest
+
+pytest: setup
+	$(PYTEST)
 
 # The figures of docs/performance.md. It takes about 80 minutes, and needs an idle machine, tshark, Java and Maven.
 bench: setup
