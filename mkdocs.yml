@@ -23,7 +23,8 @@ nav:
       - Contents: index.md
       - Tutorial: tutorial.md
   - Guides:
-      - Load files: inputs.md
+      - Choose inputs: inputs.md
+      - Load files and several taps: loading.md
       - Read captures: captures.md
       - Read handset logs: handset-logs.md
       - Use the console: console.md
