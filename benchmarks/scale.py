@@ -1,7 +1,7 @@
 """Whether time and memory grow as they should: python -m benchmarks.scale [--subscribers N] [--keep DIR]
 
 First, `cellwatch run` loads a simulated capture and one ten times as long, of the same network. Then the
-core alone takes the attach and release of a million subscribers in 50,000 cells, and the growth of its
+router and all slots, in one process, take the attach and release of a million subscribers in 50,000 cells, and the growth of
 resident memory is divided among them.
 """
 
@@ -17,9 +17,10 @@ import psutil
 
 from benchmarks.capture_speed import capture_of
 from benchmarks.race import run_cellwatch
-from pipeline.core import GC_THRESHOLDS, Core
+from pipeline.core import GC_THRESHOLDS
 from pipeline.events import Erab, Nas, Signalling
 from pipeline.settings import Settings
+from pipeline.sharding import ShardedCore
 
 CELLS = 50_000
 BATCH = 2000
@@ -43,10 +44,11 @@ def attach(number: int) -> Iterator[Signalling]:
     place = {"cell": f"001-01-{(enb + 1) * 256 + sector}", "tac": enb // 30}
     request = (Nas("AttachRequest", imsi=f"00101{number:010}", imei=f"{35_000_000 + number % 300}"),)
     accept = (Nas("AttachAccept", guti=f"001-01-2-1-{0xC0000000 + number}"),)
+    bearers = (Erab(5, 9, tunnel=f"10.20.0.{number % 8}/{10**9 + number}"),)
     for step, (message, direction, fields) in enumerate(
         (
             ("InitialUEMessage", "uplink", {"nas": request, **place}),
-            ("InitialContextSetupRequest", "downlink", {"nas": accept, "erabs": (Erab(5, 9),)}),
+            ("InitialContextSetupRequest", "downlink", {"nas": accept, "erabs": bearers}),
             ("InitialContextSetupResponse", "uplink", {"erabs": (Erab(5),)}),
             ("UEContextReleaseCommand", "downlink", {"cause": "nas:normal-release"}),
             ("UEContextReleaseComplete", "uplink", {}),
@@ -61,7 +63,7 @@ def attach(number: int) -> Iterator[Signalling]:
 
 def many_subscribers(subscribers: int) -> None:
     gc.set_threshold(*GC_THRESHOLDS)
-    core, process, seconds = Core(Settings(), b"k" * 32), psutil.Process(), 0.0
+    core, process, seconds = ShardedCore(Settings(), b"k" * 32), psutil.Process(), 0.0
     empty = process.memory_info().rss
     for first in range(0, subscribers, BATCH):
         events = [event for number in range(first, first + BATCH) for event in attach(number)]

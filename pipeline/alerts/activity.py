@@ -24,7 +24,6 @@ _MOST_ROWS = 1500
 #: The outcomes that are only counted. The others are listed one by one.
 _COUNTED = (SUCCESS, UNKNOWN)
 
-_by_cell = attrgetter("source", "procedure", "outcome", "cell")
 _by_group = attrgetter("source", "procedure", "outcome", "imsi_group")
 
 
@@ -61,16 +60,19 @@ def _condense(pool: str, decided: list[Procedure], attributed: list[Procedure]) 
     def of(source: str) -> Activity:
         return by_source.get(source) or by_source.setdefault(source, Activity(pool, source))
 
-    for (source, procedure, outcome, cell), count in Counter(map(_by_cell, decided)).items():
-        if outcome in _COUNTED and procedure in _PROCEDURES:
-            cells = of(source).cells if outcome == SUCCESS else of(source).unknown_cells
-            cells.setdefault(procedure, {})[cell] = count
+    attributed = [row for row in attributed if row.procedure in _PROCEDURES]
+    for row in decided:
+        if row.procedure in _PROCEDURES and row.outcome in _COUNTED:
+            activity = by_source[row.source] if row.source in by_source else of(row.source)
+            cells = activity.cells if row.outcome == SUCCESS else activity.unknown_cells
+            counts = cells[row.procedure] if row.procedure in cells else cells.setdefault(row.procedure, {})
+            counts[row.cell] = counts.get(row.cell, 0) + 1
     for (source, procedure, outcome, group), count in Counter(map(_by_group, attributed)).items():
-        if outcome in _COUNTED and procedure in _PROCEDURES:
+        if outcome in _COUNTED:
             groups = of(source).groups if outcome == SUCCESS else of(source).unknown_groups
             groups.setdefault(procedure, {})[group] = count
     for row in attributed:
-        if row.outcome not in _COUNTED and row.procedure in _PROCEDURES:
+        if row.outcome not in _COUNTED:
             of(row.source).failures.append(_failed(row))
     return list(by_source.values())
 

@@ -71,8 +71,8 @@ def give_up(pool: Pool, owner: Transaction, key: str, outcome: str = UNKNOWN, ca
 
 def close(pool: Pool, transaction: Transaction) -> None:
     """What is still open becomes `unknown`. The call's record is written when its last member goes."""
-    for key in list(transaction.pending):
-        give_up(pool, transaction, key)
+    while transaction.pending:
+        give_up(pool, transaction, next(iter(transaction.pending)))
     del pool.transactions[transaction.number]
     call = pool.state.calls.get(transaction.call)
     if call is not None:
@@ -82,8 +82,8 @@ def close(pool: Pool, transaction: Transaction) -> None:
 
 
 def _write_record(pool: Pool, call: Call) -> None:
-    for key in list(call.pending):
-        give_up(pool, call, key)
+    while call.pending:
+        give_up(pool, call, next(iter(call.pending)))
     for end in pool.systems.ends_call:
         end(pool, call)
     if call.holding:

@@ -6,6 +6,7 @@ bearer that is being created never tells who the UE is.
 """
 
 from itertools import islice
+from sys import intern
 
 from pipeline.engine import subscribers
 from pipeline.engine.pool import IN_STEP, Pool
@@ -32,7 +33,7 @@ def holder_of(pool: Pool, call: Call) -> Holder | None:
     holder = holders.get(key)
     if holder is None:
         holder = holders[key] = Holder(
-            record.imsi_group, record.handset, pool.source.name, pool.now, call.number
+            intern(record.imsi_group), intern(record.handset), pool.source.name, pool.now, call.number
         )
         if len(holders) > pool.settings.limits.subscribers:
             _evict(pool, key)
@@ -75,6 +76,10 @@ def bind(pool: Pool, call: Call, erabs: tuple[Erab, ...], complete: bool = False
         return
     tunnels = pool.state.tunnels
     holder = None if call.disputed else holder_of(pool, call)
+    if holder is not None and not holder.tunnels and len(erabs) == 1 and erabs[0].tunnel not in tunnels:
+        holder.tunnels, holder.erabs = tuple(named), bytes(named.values())
+        tunnels[erabs[0].tunnel] = call.holder
+        return
     if holder is not None and holder.tunnels == tuple(named) and holder.erabs == bytes(named.values()):
         return
     for tunnel in named:

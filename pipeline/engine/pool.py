@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 from msgspec.structs import replace
 
 from pipeline.alerts.activity import Outcomes
-from pipeline.catalogue.procedures import OPENING, TIMERS
+from pipeline.catalogue.procedures import OPENING, TALLIES, TIMERS
 from pipeline.causes import cause_text
 from pipeline.engine.state import SECOND, Attempt, Call, Part, Source, State, Transaction
 from pipeline.events import Signalling
@@ -182,7 +182,7 @@ class Pool:
             row.cause_text = cause_text(cause)
         self.outcomes.decided.append(row)
         call = self.state.calls.get(owner.call)
-        if outcome != SUCCESS or (call is not None and call.faults):
+        if (outcome != SUCCESS and row.procedure not in TALLIES) or (call is not None and call.faults):
             for explain in self.systems.explains_row:
                 explain(self.now, row, call)
         if call is None:

@@ -173,6 +173,7 @@ class PoolRouter:
     def take(self, heads: Sequence[Any], payloads: Sequence[Any]) -> None:
         add_route, add_item, takers, home = self._routes.append, self._items.append, self.takers, self.home
         source, name, low, high = self.source, None, 0, 0
+        rat = protocol = taker = None
         for head, payload in zip(heads, payloads, strict=True):
             now = head.ts_us
             if type(head) in SIGNALLING:
@@ -181,7 +182,9 @@ class PoolRouter:
                     name, low = source.name, now - now % SECOND
                     high = low + SECOND
                 source.clock = source.last_message = now
-                taker = takers.get((head.rat, head.protocol))
+                if head.protocol != protocol or head.rat != rat:
+                    rat, protocol = head.rat, head.protocol
+                    taker = takers.get((rat, protocol))
                 add_route(home if taker is None else taker(head))
             else:
                 name = None
@@ -307,17 +310,20 @@ class PoolRouter:
         self._waiting.append(route)
         return route
 
-    def claim(self, key: str, bits: int) -> int | None:
-        """Gives the key to the slot in `bits`. Returns the slot that must forget it, if any."""
-        source, old = self.source, self.keys.get(key)
+    def claim(self, key: str, bits: int, forget: str = "") -> None:
+        """Gives the key to the slot in `bits`. Another slot that had it gets the note `forget`."""
+        source, keys = self.source, self.keys
+        value = source.clock >> 10 << _TIME_SHIFT | source.mark << _SOURCE_SHIFT | bits
+        old = keys.get(key, value)
         if (
-            old is not None
+            old > value
             and time_of(old) > source.clock + IN_STEP
             and old >> _SOURCE_SHIFT & 255 != source.mark
         ):
-            return None  # this is a late file, and the key has been given out since
-        self.keys[key] = stamp(source.clock) | source.mark << _SOURCE_SHIFT | bits
-        return None if old is None or old & SLOT_BITS == bits & SLOT_BITS else old & SLOT_BITS
+            return  # this is a late file, and the key has been given out since
+        keys[key] = value
+        if old & SLOT_BITS != bits & SLOT_BITS and forget:
+            self.note(TO[old & SLOT_BITS], forget, key)
 
     def slot_of_subscriber(self, subscriber: str) -> int:
         """Only those who are not in the slot of their hash have a key."""

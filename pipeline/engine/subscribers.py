@@ -2,9 +2,11 @@
 
 A UE can present an S-TMSI that the MME has since given to someone else. So a lookup only lends a
 call its identity, and a call writes to the directory only once the network has confirmed it.
+There are millions of entries, so they share one copy of each name of a cell, group or node.
 """
 
 from itertools import islice
+from sys import intern
 
 from pipeline.engine.pool import IN_STEP, Pool
 from pipeline.engine.state import Call, Subscriber
@@ -133,10 +135,10 @@ def confirm(pool: Pool, call: Call, assigned: bool = False) -> None:
         del pool.state.subscribers[name][call.s_tmsi]
     pool.state.subscribers.setdefault(call.mme, {})[call.s_tmsi] = Subscriber(
         record.subscriber,
-        record.imsi_group,
-        record.handset,
-        call.gummei,
-        call.cell,
+        intern(record.imsi_group),
+        intern(record.handset),
+        intern(call.gummei),
+        intern(call.cell),
         call.tac,
         pool.source.name,
         since,
@@ -147,7 +149,7 @@ def confirm(pool: Pool, call: Call, assigned: bool = False) -> None:
     )
     holder = pool.state.holders.get(call.holder)
     if holder is not None:
-        holder.mme, holder.s_tmsi = call.mme, call.s_tmsi
+        holder.mme, holder.s_tmsi = intern(call.mme), call.s_tmsi
     if found is None:
         _bound(pool)
 
@@ -182,7 +184,7 @@ def update(pool: Pool, call: Call) -> None:
     """Passes on what the call has learnt, unless a later call has taken the entry over."""
     holder = pool.state.holders.get(call.holder)
     if holder is not None and holder.call == call.number:
-        holder.handset = call.record.handset
+        holder.handset = intern(call.record.handset)
         holder.seen = max(holder.seen, call.seen)
     if not call.confirmed:
         return
@@ -190,10 +192,10 @@ def update(pool: Pool, call: Call) -> None:
     if found is not None and found[1].call == call.number:
         entry, record = found[1], call.record
         entry.subscriber = record.subscriber
-        entry.imsi_group = record.imsi_group
-        entry.handset = record.handset
+        entry.imsi_group = intern(record.imsi_group)
+        entry.handset = intern(record.handset)
         entry.holder = "" if record.subscriber else call.holder
-        entry.cell = call.cell
+        entry.cell = intern(call.cell)
         entry.tac = call.tac
         entry.seen = max(entry.seen, call.seen)
 

@@ -9,6 +9,7 @@ from pipeline.engine.router import (
     EVERY_SLOT,
     FROM_CORE,
     SLOT_BITS,
+    TAG_SHIFT,
     TO,
     PoolRouter,
     Route,
@@ -90,9 +91,8 @@ class EpcRules(Rules):
         return router.by_hash(head.s_tmsi or addressed or head.sender)
 
     def _claim_control(self, key: str, slot: int) -> None:
-        loser = self.router.claim(key, slot) if key else None
-        if loser is not None:
-            self.router.note(TO[loser], notes.FORGET_TUNNEL, key)
+        if key:
+            self.router.claim(key, slot, notes.FORGET_TUNNEL)
 
     def _answer(self, head: Signalling, exchange: Exchange) -> Route:
         router, procedure = self.router, _ANSWERS[head.message]
@@ -118,7 +118,7 @@ class EpcRules(Rules):
             self._claim_control(sessions.control(exchange.tunnel), slot)
         for erab in head.erabs if head.message == "CreateSessionResponse" else ():
             if erab.tunnel:
-                self._keys.claim_tunnel(erab, slot | FROM_CORE)
+                router.claim(erab.tunnel, slot | FROM_CORE | (erab.id & 15) << TAG_SHIFT, notes.FORGET_TUNNEL)
         return TO[slot]
 
     def save(self) -> Mapping[str, list[Any]]:

@@ -4,7 +4,6 @@ UE ids are unique only within an association and are reused at once, so for a mo
 can mean two contexts: the one being released and its successor. The MME's id tells them apart.
 """
 
-from collections.abc import Iterator
 from typing import TypeVar
 
 from pipeline.catalogue.procedures import CONNECTED_TIME
@@ -35,29 +34,25 @@ def remember(recent: dict[int, _T], ue_id: int, value: _T) -> None:
         del recent[next(iter(recent))]
 
 
-def link_of(pool: Pool, event: Signalling) -> Link:
-    return link_named(pool, event.link)
-
-
-def link_named(pool: Pool, name: str) -> Link:
+def link_of(pool: Pool, name: str) -> Link:
     lte, source = pool.of(Lte), pool.source.name
-    watched = lte.sources.get(source) or watched_by(pool, source)
-    number = watched.links.get(name)
-    if number is not None:
-        link = lte.links[number]
-        link.seen = pool.now
-        return link
-    number = watched.links[name] = pool.next_number()
-    link = Link(number, source, pool.now, enb=watched.enbs.get(name, ""), name=name)
-    lte.links[number] = pool.transactions[number] = link
+    try:
+        link = lte.links[lte.sources[source].links[name]]
+    except KeyError:
+        watched = watched_by(pool, source)
+        number = watched.links[name] = pool.next_number()
+        link = Link(number, source, pool.now, enb=watched.enbs.get(name, ""), name=name)
+        lte.links[number] = pool.transactions[number] = link
+    link.seen = pool.now
     return link
 
 
-def with_mme_ue_id(pool: Pool, mme_ue_id: int | None) -> Iterator[Context]:
+def with_mme_ue_id(pool: Pool, mme_ue_id: int | None) -> list[Context]:
     """On any link, newest first."""
-    if mme_ue_id is not None:
-        for number in reversed(pool.of(Lte).by_mme_ue_id.get(mme_ue_id, ())):
-            yield pool.of(Lte).contexts[number]
+    lte = pool.of(Lte)
+    if mme_ue_id not in lte.by_mme_ue_id:
+        return []
+    return list(map(lte.contexts.__getitem__, lte.by_mme_ue_id[mme_ue_id][::-1]))
 
 
 def serving_at(pool: Pool, mmes: list[str], mme_ue_id: int | None) -> Context | None:
@@ -96,9 +91,12 @@ def current(pool: Pool, link: Link, enb_ue_id: int | None) -> Context | None:
 
 def named_exactly(pool: Pool, link: Link, enb_ue_id: int | None, mme_ue_id: int | None) -> Context | None:
     """The context that agrees with every id given. For messages that end one, where a guess does harm."""
-    for known in with_mme_ue_id(pool, mme_ue_id):
-        if known.link == link.number and (enb_ue_id is None or known.enb_ue_id in (None, enb_ue_id)):
-            return known
+    lte = pool.of(Lte)
+    if mme_ue_id in lte.by_mme_ue_id:
+        for number in lte.by_mme_ue_id[mme_ue_id][::-1]:
+            known = lte.contexts[number]
+            if known.link == link.number and (enb_ue_id is None or known.enb_ue_id in (enb_ue_id, None)):
+                return known
     context = current(pool, link, enb_ue_id)
     if context is None or mme_ue_id is None:
         return context
@@ -111,7 +109,7 @@ def named_exactly(pool: Pool, link: Link, enb_ue_id: int | None, mme_ue_id: int 
 def find(pool: Pool, link: Link, event: Signalling) -> Context | None:
     """The context of a message that does not end one; a new context if the capture missed its start."""
     enb_ue_id, mme_ue_id = event.enb_ue_id, event.mme_ue_id
-    context = current(pool, link, enb_ue_id)
+    context = pool.of(Lte).contexts[link.current[enb_ue_id]] if enb_ue_id in link.current else None
     if context is not None:
         if context.mme_ue_id == mme_ue_id:
             return context
@@ -203,9 +201,9 @@ def locate(pool: Pool, context: Context, cell: str, tac: int | None) -> None:
         tac = tacs.get(cell)
     elif len(tacs) < _MAX_CELLS:
         tacs[cell] = tac
-    if not context.cell:
+    if not context.cell and (context.pending or call.pending or call.messages or call.procedures):
         _place_earlier_rows(call, context, cell, tac)
-    elif context.connected_since is not None and cell != context.cell:
+    elif context.cell and context.connected_since is not None and cell != context.cell:
         count_connected_time(pool, context, pool.now)
         context.connected_since = pool.now
     context.cell = cell
@@ -293,7 +291,8 @@ def count_connected_time(pool: Pool, context: Context, until: int) -> None:
 
 
 def close_context(pool: Pool, context: Context) -> None:
-    count_connected_time(pool, context, context.seen)
+    if context.connected_since is not None:
+        count_connected_time(pool, context, context.seen)
     if context.release is not None:
         pool.write(context, context.release, context.release.outcome, context.release.cause)
     if context.connection:
@@ -302,10 +301,13 @@ def close_context(pool: Pool, context: Context) -> None:
         see(pool, context)
     if context.core_id:
         set_core_id(pool, context, "")
-    link = pool.of(Lte).links[context.link]
-    retire(link, context)
+    lte = pool.of(Lte)
+    link = lte.links[context.link]
+    if not context.released:
+        retire(link, context)
     link.contexts.remove(context.number)
     set_mme_ue_id(pool, context, None)
-    discard(pool.of(Lte).leaving, context.container, context.number)
-    del pool.of(Lte).contexts[context.number]
+    if lte.leaving:
+        discard(lte.leaving, context.container, context.number)
+    del lte.contexts[context.number]
     calls.close(pool, context)

@@ -70,28 +70,23 @@ class Keys:
                 return key, self._keys[key]
         return own, None
 
-    def _claim_name(self, key: str, bits: int) -> None:
-        loser = self._router.claim(key, bits)
-        if loser is not None:
-            self._router.note(TO[loser], notes.FORGET_S_TMSI, *key.rsplit(" ", 1))
-
     def _drop_name(self, key: str, route: Route | None = None) -> None:
         """With a route, only if the key is still of its slot."""
         value = self._keys.get(key)
         if value is not None and (route is None or value & SLOT_BITS == route.slot):
             del self._keys[key]
-            self._router.note(TO[value & SLOT_BITS], notes.FORGET_S_TMSI, *key.rsplit(" ", 1))
+            self._router.note(TO[value & SLOT_BITS], notes.FORGET_S_TMSI, key)
 
     def move(self, leg: Leg, slot: int) -> None:
         """Settles the leg in the slot. Its S-TMSI follows, though the network has yet to accept it."""
         leg.route.slot, leg.route.settled = slot, True
         if leg.name:
-            self._claim_name(leg.name, slot | WEAK)
+            self._router.claim(leg.name, slot | WEAK, notes.FORGET_S_TMSI)
 
     def confirm(self, leg: Leg) -> None:
         """The leg has its context, so its S-TMSI and its tunnels are in one slot."""
         if leg.name and not leg.disputed:
-            self._claim_name(leg.name, leg.route.slot)
+            self._router.claim(leg.name, leg.route.slot, notes.FORGET_S_TMSI)
 
     def identify(self, leg: Leg, subscriber: str) -> None:
         """A leg that is not settled goes to the subscriber. Otherwise the subscriber comes to the leg."""
@@ -112,9 +107,13 @@ class Keys:
             self.bind(leg, leg.uplinks)
 
     def learn(self, leg: Leg, head: Signalling) -> None:
-        """Takes in the NAS messages of a leg."""
+        """Takes in what a message of the leg says of the UE's identity."""
+        if head.imsi or head.subscriber:
+            self.identify(leg, self._router.subscriber_in(head))
         for nas in head.nas:
             message = nas.message
+            if nas.imsi:
+                self.identify(leg, self._router.subscriber_in(head))
             if message == CIPHERED:
                 is_accept = leg.purpose == "attach" and head.direction == "downlink"
                 if leg.name and (
@@ -145,7 +144,7 @@ class Keys:
             for other in self.names_of(leg.mme):
                 self._drop_name(f"{other} {s_tmsi}")
         leg.former, leg.name = leg.name if leg.name != key else "", key
-        self._claim_name(key, leg.route.slot | (0 if leg.anchored else WEAK))
+        self._router.claim(key, leg.route.slot | (0 if leg.anchored else WEAK), notes.FORGET_S_TMSI)
 
     def detach(self, leg: Leg) -> None:
         """The S-TMSI may go to someone else in a ciphered message."""
@@ -172,8 +171,14 @@ class Keys:
 
     def context_requested(self, leg: Leg, head: Signalling) -> None:
         """Follows the tunnels. Those of a new bearer tell only if the core network has shown them."""
+        route, keys, is_elsewhere = leg.route, self._keys, False
+        for erab in head.erabs:
+            is_elsewhere = is_elsewhere or (
+                erab.tunnel in keys and keys[erab.tunnel] & SLOT_BITS != route.slot
+            )
         creates = leg.purpose == "attach" or bool(head.nas and leg.purpose != "tau")
-        if not leg.identified and (found := self._holders(head.erabs, of_core_only=creates)):
+        may_move = is_elsewhere or not route.settled
+        if may_move and not leg.identified and (found := self._holders(head.erabs, of_core_only=creates)):
             if not leg.route.settled:
                 self.move(leg, found[0][1] & SLOT_BITS)
             foreign = [each for each in found if each[1] & SLOT_BITS != leg.route.slot]
@@ -203,17 +208,14 @@ class Keys:
         if value is not None:
             self._router.note(TO[value & SLOT_BITS], notes.FORGET_TUNNEL, tunnel)
 
-    def claim_tunnel(self, erab: Erab, bits: int) -> None:
-        loser = self._router.claim(erab.tunnel, bits | (erab.id & 15) << TAG_SHIFT)
-        if loser is not None:
-            self._router.note(TO[loser], notes.FORGET_TUNNEL, erab.tunnel)
-
     def bind(self, leg: Leg, erabs: tuple[Erab, ...]) -> None:
         for erab in erabs:
             if erab.tunnel and leg.disputed:
                 self._drop_tunnel(erab.tunnel)
             elif erab.tunnel:
-                self.claim_tunnel(erab, leg.route.slot)
+                self._router.claim(
+                    erab.tunnel, leg.route.slot | (erab.id & 15) << TAG_SHIFT, notes.FORGET_TUNNEL
+                )
 
     def free(self, leg: Leg, erab_ids: set[int] | None = None) -> None:
         """The slot sees the same message, and forgets the tunnels itself."""

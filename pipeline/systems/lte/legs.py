@@ -87,8 +87,10 @@ class Legs:
 
     def open(self, head: Signalling, route: Route, mme_ue_id: int | None) -> Leg:
         number = self.last_number = self.last_number + 1
-        leg = self.all[number] = Leg(route, number, head.source, head.link, head.mme, head.ts_us, head.ts_us)
-        leg.cell = head.cell
+        now = head.ts_us
+        leg = self.all[number] = Leg(
+            route, number, head.source, head.link, head.mme, now, now, None, None, head.cell
+        )
         if head.enb_ue_id is not None:
             self.set_enb_ue_id(leg, head.enb_ue_id)
         if mme_ue_id is not None:
@@ -96,7 +98,7 @@ class Legs:
         return leg
 
     def set_enb_ue_id(self, leg: Leg, enb_ue_id: int) -> None:
-        links = self.links_of(leg.source).current
+        links = (self.sources.get(leg.source) or self.links_of(leg.source)).current
         current = links.get(leg.link)
         if current is None:
             current = links[leg.link] = {}
@@ -150,6 +152,14 @@ class Legs:
     def find(self, head: Signalling, current: Leg | None, ends: bool) -> Leg | None:
         """For a message whose ids are not those of `current`. `ends` marks the messages of a release."""
         mme_ue_id = head.mme_ue_id
+        if (
+            current is not None
+            and current.mme_ue_id is None
+            and mme_ue_id not in self.by_mme_ue_id
+            and not current.released
+        ):
+            current.mme_ue_id, self.by_mme_ue_id[mme_ue_id] = mme_ue_id, [current]  # the MME's first word
+            return current
         is_open = current is not None and not current.released
         is_new = current is not None and is_open and (current.mme_ue_id is None or current.came_from != 0)
         if current is not None and is_new and head.direction != "uplink" and not ends:
@@ -176,7 +186,7 @@ class Legs:
         leg.released = leg.released or ends
         if leg.closed_at is None:
             leg.closed_at = self._router.source.clock
-            self.links_of(leg.source).closed.append(leg)
+            (self.sources.get(leg.source) or self.links_of(leg.source)).closed.append(leg)
 
     def forget(self, leg: Leg) -> None:
         if self.all.pop(leg.number, None) is None:

@@ -57,10 +57,10 @@ NAS_MESSAGES: dict[str, Callable[[Pool, Call, Nas, Signalling], None]] = {
 
 
 def dispatch(pool: Pool, event: Signalling) -> Transaction | None:
-    link = contexts.link_of(pool, event)
-    on_context = UE_MESSAGES.get(event.message) if event.protocol == "s1ap" else None
+    link = contexts.link_of(pool, event.link)
+    on_context = UE_MESSAGES.get(event.message)
     transaction: Transaction | None
-    if on_context is not None:
+    if on_context is not None and event.protocol == "s1ap":
         transaction = contexts.find(pool, link, event)
         if transaction is None:
             pool.count("orphans")
@@ -74,8 +74,13 @@ def dispatch(pool: Pool, event: Signalling) -> Transaction | None:
         transaction = on_link(pool, link, event)
     else:
         transaction = _other(pool, link, event)
-    if isinstance(transaction, Context) and transaction.number in pool.transactions:
-        _learn(pool, transaction, event)
+    if type(transaction) is Context and transaction.number in pool.transactions:
+        call = pool.state.calls[transaction.call]
+        transaction.seen = call.seen = pool.now
+        if event.nas or event.imei or pool.identity is not None:
+            _learn(pool, transaction, call, event)
+        if call.replaces:
+            release.supersede(pool, call)
     return transaction
 
 
@@ -93,10 +98,8 @@ def _other(pool: Pool, link: Link, event: Signalling) -> Context | None:
     return context
 
 
-def _learn(pool: Pool, context: Context, event: Signalling) -> None:
+def _learn(pool: Pool, context: Context, call: Call, event: Signalling) -> None:
     """Takes in what the message tells about the UE: who it is, and its NAS."""
-    call = pool.state.calls[context.call]
-    context.seen = call.seen = pool.now
     if pool.identity is not None:
         identity.identify(pool, call, pool.identity)
         paging.answered(pool, pool.identity.subscriber, context)
@@ -111,5 +114,3 @@ def _learn(pool: Pool, context: Context, event: Signalling) -> None:
             on_nas = NAS_MESSAGES.get(nas.message)
             if on_nas is not None:
                 on_nas(pool, call, nas, event)
-    if call.replaces:
-        release.supersede(pool, call)

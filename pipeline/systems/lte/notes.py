@@ -59,7 +59,7 @@ def _link_ended(pool: Pool, name: str, cause: str) -> None:
 
 
 def _command(pool: Pool, name: str, mme_ue_id: int, cause: str) -> None:
-    contexts.remember(contexts.link_named(pool, name).commands, mme_ue_id, cause)
+    contexts.remember(contexts.link_of(pool, name).commands, mme_ue_id, cause)
 
 
 def _displaced(pool: Pool, name: str, enb_ue_id: int) -> None:
@@ -76,6 +76,11 @@ def _disputed(pool: Pool, name: str, enb_ue_id: int | None, has_own_tunnel: int)
         if not has_own_tunnel:
             subscribers.forget(pool, call.mme, call.s_tmsi, call.gummei)
         holders.disown(pool, call)
+
+
+def _forget_s_tmsi(pool: Pool, key: str) -> None:
+    mme, _, s_tmsi = key.rpartition(" ")
+    subscribers.forget(pool, mme, s_tmsi)
 
 
 def _subscriber_left(pool: Pool, subscriber: str, since: int) -> None:
@@ -98,7 +103,7 @@ HANDLERS: dict[str, Callable[..., None]] = {
     COMMAND: _command,
     DISPLACED: _displaced,
     DISPUTED: _disputed,
-    FORGET_S_TMSI: subscribers.forget,
+    FORGET_S_TMSI: _forget_s_tmsi,
     FORGET_TUNNEL: holders.take_away,
     SUBSCRIBER_LEFT: _subscriber_left,
     WITHDRAW_PAGE: paging.withdraw,

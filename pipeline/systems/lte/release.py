@@ -165,16 +165,14 @@ def _complete(pool: Pool, link: Link, event: Signalling) -> Context | None:
 
 
 def _awaiting_complete(pool: Pool, link: Link, event: Signalling) -> Context | None:
-    commanded = [
-        context
-        for context in contexts.with_mme_ue_id(pool, event.mme_ue_id)
-        if context.link == link.number and context.released
-    ]
-    for context in commanded:
-        if context.enb_ue_id == event.enb_ue_id:
-            return context
-    if commanded:
-        return commanded[-1]
+    commanded = None
+    for context in contexts.with_mme_ue_id(pool, event.mme_ue_id):
+        if context.link == link.number and context.released:
+            if context.enb_ue_id == event.enb_ue_id:
+                return context
+            commanded = context
+    if commanded is not None:
+        return commanded
     exact = contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id)
     # With both ids reused, this is a second Complete for the predecessor.
     return None if exact is None or exact.former_mme_ue_id == event.mme_ue_id else exact

@@ -13,12 +13,12 @@ def _key(requester: str, event: Signalling) -> str:
 
 
 def _request(pool: Pool, transaction: Transaction | None, event: Signalling) -> None:
-    pool.begin(contexts.link_of(pool, event), "resource_status", _key(event.sender, event))
+    pool.begin(contexts.link_of(pool, event.link), "resource_status", _key(event.sender, event))
 
 
 def _answer(outcome: str) -> Watcher:
     def watch(pool: Pool, transaction: Transaction | None, event: Signalling) -> None:
-        pool.answer(contexts.link_of(pool, event), _key(event.receiver, event), outcome, event.cause)
+        pool.answer(contexts.link_of(pool, event.link), _key(event.receiver, event), outcome, event.cause)
 
     return watch
 

@@ -63,6 +63,7 @@ class LteRules(Rules):
     def __init__(self, router: PoolRouter) -> None:
         super().__init__(router)
         self.legs, self.keys = Legs(router), Keys(router)
+        self._by_mme_ue_id = self.legs.by_mme_ue_id
         self._tacs: dict[str, int] = {}
         #: What the slots have been told once: the note's name, the source, and the link or cell.
         self._told: set[tuple[str, str, str]] = set()
@@ -112,35 +113,43 @@ class LteRules(Rules):
         if head.ue:
             return self._radio(head)
         message = head.message
-        on_link = self._on_link.get(message)
-        if on_link is not None:
-            return on_link(head)
-        try:
-            leg = self.legs.sources[head.source].current[head.link][head.enb_ue_id]
-        except KeyError:
-            found = self._other_leg(head, None)
-        else:
-            found = leg if leg.mme_ue_id == head.mme_ue_id else self._other_leg(head, leg)
-        if found is None:
-            return self._without_leg(head)
-        found.seen = head.ts_us
-        if head.cell and head.cell != found.cell:
-            found.cell = head.cell
+        if message in self._on_link:
+            return self._on_link[message](head)
+        # Most messages have both ids of the latest leg with that MME id, and a number is quick to look up.
+        legs = self._by_mme_ue_id.get(head.mme_ue_id)
+        leg = legs[-1] if legs else None
+        if not (
+            leg
+            and leg.enb_ue_id == head.enb_ue_id
+            and leg.is_current
+            and leg.link == head.link
+            and leg.source == head.source
+            and leg.core_id is None
+        ):
+            leg = self._other_leg(head)
+            if leg is None:
+                return self._without_leg(head)
+        leg.seen = head.ts_us
+        if head.cell and head.cell != leg.cell:
+            leg.cell = head.cell
             self._locate(head)
-            if found.established:
-                self._keep_cell(found)
+            if leg.established:
+                self._keep_cell(leg)
         if head.mme_ue_id_2 is not None:
-            self.legs.set_core_id(found, head.mme_ue_id_2)
-        on_leg = self._on_leg.get(message)
-        if on_leg is not None:
-            on_leg(found, head)
+            self.legs.set_core_id(leg, head.mme_ue_id_2)
+        if message in self._on_leg:
+            self._on_leg[message](leg, head)
         if (head.nas or head.imsi or head.subscriber) and message not in RETURNS_NAS:
-            if subscriber := self.router.subscriber_in(head):
-                self.keys.identify(found, subscriber)
-            self.keys.learn(found, head)
-        return found.route
+            self.keys.learn(leg, head)
+        return leg.route
 
-    def _other_leg(self, head: Signalling, current: Leg | None) -> Leg | None:
+    def _other_leg(self, head: Signalling) -> Leg | None:
+        try:
+            current: Leg | None = self.legs.sources[head.source].current[head.link][head.enb_ue_id]
+        except KeyError:
+            current = None
+        if current is not None and current.mme_ue_id == head.mme_ue_id:
+            return current
         leg = self.legs.find(head, current, head.message in _RELEASES)
         if leg is not None or head.enb_ue_id is None or head.message not in UE_MESSAGES:
             return leg
@@ -267,18 +276,20 @@ class LteRules(Rules):
 
     def _keep_cell(self, leg: Leg) -> None:
         leg.established = True
-        if leg.cell and not leg.released and self._is_news(occupancy.KEEP, leg.source, leg.cell):
+        key = occupancy.KEEP, leg.source, leg.cell
+        if key not in self._told and leg.cell and not leg.released and self._is_news(*key):
             self.router.note(leg.route, occupancy.KEEP, leg.cell)
 
     def _release_command(self, leg: Leg, head: Signalling) -> None:
         if head.cause == "nas:detach":
             self.keys.detach(leg)
             self.keys.free(leg)
-        self._closed(leg, head)
+        leg.route.settled = True
+        self.legs.close(leg)
 
     def _closed(self, leg: Leg, head: Signalling) -> None:
         leg.route.settled = True
-        if leg.closed_at is None or not leg.released:
+        if not leg.released:
             self.legs.close(leg)
 
     def _handover_required(self, leg: Leg, head: Signalling) -> None:

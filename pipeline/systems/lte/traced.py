@@ -266,7 +266,7 @@ def _before_s1(pool: Pool, connection: Connection, call: Call, event: Signalling
     if connection.context or event.message in _OPEN_CONTEXTS or not call.record.established:
         return
     # The trace began mid-call. RRC has shown that the context exists, so even its release counts.
-    link = contexts.link_of(pool, event)
+    link = contexts.link_of(pool, event.link)
     if _is_about_a_ue(event) and contexts.named_exactly(pool, link, event.enb_ue_id, event.mme_ue_id) is None:
         call.ending = None  # S1AP or X2AP tells how the call ended after all
         connection.released, call.record.ended_at = False, None
