@@ -1,8 +1,8 @@
 """Whether time and memory grow as they should: python -m benchmarks.scale [--subscribers N] [--keep DIR]
 
 First, `cellwatch run` loads a simulated capture and one ten times as long, of the same network. Then the
-router and all slots, in one process, take the attach and release of a million subscribers in 50,000 cells, and the growth of
-resident memory is divided among them.
+router and all slots, in one process, take the attach and release of a million subscribers in 50,000 cells,
+and the growth of resident memory is divided among them.
 """
 
 import argparse
