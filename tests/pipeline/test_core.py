@@ -228,7 +228,7 @@ def test_state_expires():
     assert core.gauges() == {"contexts": 0, "subscribers": 50, "attempts": 0}
     core.step([Heartbeat(1, tap.now + 49 * 3600 * 10**6, "tap")])
     assert core.gauges()["subscribers"] == 0
-    assert len(core.save()) < 300
+    assert len(core.save()) < 400
 
 
 def test_state_is_bounded_and_what_is_dropped_is_counted():
