@@ -85,7 +85,7 @@ def test_the_outcome_is_what_the_originator_got(name):
 
 
 @pytest.mark.parametrize("far_side", ["sgw", "sgw-s5"])
-def test_a_session_over_s11_and_s5_is_one_attempt_for_each_apn(far_side):
+def test_s11_and_s5_each_have_an_attempt_so_that_both_gateways_are_judged(far_side):
     tap = Tap()
     for sender, receiver in (("mme", "sgw"), (far_side, "pgw")):
         for number, apn in enumerate(("internet", "ims")):
@@ -112,4 +112,6 @@ def test_a_session_over_s11_and_s5_is_one_attempt_for_each_apn(far_side):
     assert tap.run().of("create_session", "apn", "outcome", "peer", "duration_ms") == [
         ("internet", "success", "sgw", 60),
         ("ims", "failure", "sgw", 60),
+        ("internet", "success", "pgw", 20),
+        ("ims", "failure", "pgw", 20),
     ]

@@ -77,6 +77,8 @@ def test_nothing_but_sessions_and_subscribers_stays_behind():
     core.step(simulated(ALL_SYSTEMS).events)
     core.finish()
     ((state, _),) = msgspec.msgpack.decode(core.save())["pools"].values()
-    assert set(state["epc"]) == {"sessions", "owners"}
-    assert set(state["user_plane"]) == {"enbs"}
-    assert not {"umts", "umts_names", "by_core_id", "calls"} & set(state)
+    assert set(state["EpcPart"]["epc"]) == {"sessions", "owners"}
+    assert set(state["UserPlanePart"]["user_plane"]) == {"enbs"}
+    assert state["Umts"] == state["CellLoadPart"] == state["State"]["named_calls"] == {}
+    assert set(state["Lte"]) <= {"shows_csg"}
+    assert "calls" not in state["State"]

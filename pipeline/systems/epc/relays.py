@@ -1,22 +1,16 @@
 """Recognises a request that is already under way: passed on by another node, or sent again to another peer.
 
 A Diameter request keeps its End-to-End Identifier and Origin-Host through agents, failover and redirection
-(RFC 6733, 3 and 5.5.4). A proxy that hides the topology may change them and keep the Session-Id. GTPv2-C has
-no such id, so there the subscriber and the APN tie a request on S5 to the one on S11 (TS 23.401, 5.3.2.1).
+(RFC 6733, 3 and 5.5.4). A proxy that hides the topology may change them and keep the Session-Id.
+
+A gateway does not relay: its request on S5 is an attempt of its own, with the PDN gateway as the peer.
 """
 
 from pipeline.engine.pool import Pool
-from pipeline.engine.state import SECOND
 from pipeline.events import Exchange, Signalling
 from pipeline.identity import Identity
 from pipeline.systems.epc.state import Epc, Hop, Request
 
-#: What a serving gateway passes on.
-_PASSED_ON = frozenset(
-    {"create_session", "modify_bearer", "delete_session", "create_bearer", "update_bearer", "delete_bearer"}
-)
-#: A node that has another address on its far side is recognised by passing the request on this soon.
-_AT_ONCE = SECOND // 2
 #: A request that goes round in a loop is not followed further.
 MOST_HOPS = 32
 
@@ -49,11 +43,10 @@ def shared_keys(
 ) -> tuple[str, str, str]:
     """By End-to-End Identifier, by Session-Id and by subscriber. What the request lacks is empty."""
     is_diameter = event.protocol == "diameter"
-    may_go_on = is_diameter or procedure in _PASSED_ON
     return (
         f"{procedure} request {exchange.teid}" if is_diameter and exchange.teid else "",
         session_key(procedure, event, exchange),
-        f"{procedure} for {identity.subscriber} {exchange.apn.lower()}" if identity and may_go_on else "",
+        f"{procedure} for {identity.subscriber}" if identity and is_diameter else "",
     )
 
 
@@ -86,16 +79,7 @@ def under_way(
             return found
     if by_subscriber is None or is_originator(by_subscriber, event.sender):
         return None
-    if _has_received(by_subscriber, event.sender):
-        # A serving gateway may answer Delete Session before it passes it on.
-        return by_subscriber if by_subscriber.pending or event.message == "DeleteSessionRequest" else None
-    is_far_side = (
-        event.protocol == "gtpv2"
-        and by_subscriber.pending
-        and abs(pool.now - by_subscriber.seen) < _AT_ONCE
-        and not _has_received(by_subscriber, event.receiver)
-    )
-    return by_subscriber if is_far_side else None
+    return by_subscriber if by_subscriber.pending and _has_received(by_subscriber, event.sender) else None
 
 
 def add_hop(transaction: Request, key: str, event: Signalling, exchange: Exchange, now: int) -> Hop:
