@@ -1,19 +1,21 @@
 """How soon a procedure can be queried, and whether memory and checkpoints level off, under a steady load.
 
-    python -m benchmarks.stream_latency --rate EVENTS_A_SECOND [--minutes 20]
+    python -m benchmarks.stream_latency [--rate 24500] [--minutes 6] [--pools 1]
 
-Give it half the rate of benchmarks.stream_throughput. One simulated network plays in real time, copied into
-as many pools as make up the rate, through Kafka, Flink and the loader into an embedded store. A procedure's
+A network is simulated beforehand and then played in real time, as one pool, through Kafka, Flink and the
+loader into an embedded store. With `--pools`, a smaller network is copied into that many pools. A procedure's
 delay runs from the time of its last message until a query, repeated every second, first returns it. So it
 includes the second for which the probe gathers, and the time that a connection's rows wait for its IMSI.
-The query follows one cell of each pool, so that it takes little from the pipeline. Timeouts have no last
-message and are left out. The network starts some 40 % above the rate, and settles in three minutes.
+The query follows 24 cells, so that it takes little from the pipeline. Timeouts have no last message and are
+left out.
 
-Each minute's line also shows the cores used by the job, and by the loader with ClickHouse and the query.
-When they come near the machine's cores, the delay is that of a growing queue.
+Each minute's line also shows the CPU seconds of Kafka, of Flink's JVM, of its Python workers, and of the
+loader with ClickHouse and the query. When they add up to 60 for each core, the delay is that of a growing
+queue.
 """
 
 import argparse
+import gc
 import itertools
 import multiprocessing
 import statistics
@@ -25,10 +27,12 @@ from pathlib import Path
 
 import msgspec
 import psutil
+import zstandard
 from confluent_kafka import Producer
 
-from benchmarks.stream_throughput import KEY, processor_seconds
+from benchmarks.stream_throughput import KEY, PROBE_HEADERS, processor_seconds
 from connectors.kafka.cluster import ensure_topics
+from connectors.kafka.publisher import RECORD_EVENTS
 from connectors.kafka.settings import KafkaSettings
 from connectors.metrics import Monitor
 from connectors.runtime.broker import LocalBroker
@@ -39,34 +43,58 @@ from jobs.flink import control
 from jobs.flink.metrics import read_metrics
 from jobs.flink.spec import JobSpec
 from jobs.load.loader import Loader
+from pipeline.core import GC_THRESHOLDS
 from pipeline.settings import Settings
 from tests.brokers import eventually
 
-SCENARIO = Scenario(sites=80, duration=None, source="the-source")
-#: What that network sends once it has settled.
-POOL_EVENTS_A_SECOND = 950
-START = SCENARIO.start_us() / 1e6
+SOURCE = "the-source"
+START = Scenario().start_us() / 1e6
+TRIAL_SITES = 40
+SAMPLED_CELLS = 24
 
-CELL = next(event.cell for event in Simulation(SCENARIO).events() if getattr(event, "cell", ""))
 SAMPLE = """
     SELECT source, call_id, procedure, qci,
         toUnixTimestamp64Micro(started_at) / 1e6 + ifNull(duration_ms, 0) / 1e3
     FROM procedures
-    WHERE cell = '{cell}' AND started_at > toDateTime({since}) AND outcome IN ('success', 'failure')"""
+    WHERE cell IN {cells} AND started_at > toDateTime({since}) AND outcome IN ('success', 'failure')"""
 #: Longer than the core holds any row.
 LOOK_BACK_SECONDS = 180
 
 
-def play(kafka, pools, began, sent):
+def simulated(rate, seconds):
+    """Each second's records, compressed, and the cells seen first.
+
+    The network is sized to send `rate` on average over so many seconds, by a trial with a small one.
+    """
+    trial = Simulation(Scenario(sites=TRIAL_SITES, duration=None)).batches()
+    per_site = sum(map(len, itertools.islice(trial, seconds))) / seconds / TRIAL_SITES
+    scenario = Scenario(sites=max(1, round(rate / per_site)), duration=None, source=SOURCE)
+    encode, played, cells = msgspec.json.Encoder().encode_lines, [], {}
+    for events in itertools.islice(Simulation(scenario).batches(), seconds):
+        cells = cells or dict.fromkeys(event.cell for event in events if getattr(event, "cell", ""))
+        parts = (events[start : start + RECORD_EVENTS] for start in range(0, len(events), RECORD_EVENTS))
+        played.append([(len(part), zstandard.compress(encode(part), 1)) for part in parts])
+    return played, list(cells)
+
+
+def play(kafka, played, pools, began, sent):
     """Sends each simulated second when it has passed."""
-    producer = Producer({"bootstrap.servers": kafka.servers, "compression.type": "zstd"})
-    for second, events in enumerate(Simulation(SCENARIO).batches(), 1):
-        value = msgspec.json.Encoder().encode_lines(events)
+    settings = {"compression.type": "zstd", "compression.level": 1}
+    producer = Producer({"bootstrap.servers": kafka.servers, **settings})
+    for second, records in enumerate(played, 1):
+        values = [zstandard.decompress(value) for _, value in records]
         time.sleep(max(0, began + second - time.time()))
-        for pool in (f"pool-{number}" for number in range(pools)):
-            producer.produce(kafka.topics.events, value.replace(b"the-source", pool.encode()), pool)
+        for pool, value in itertools.product((f"pool-{number}" for number in range(pools)), values):
+            value = value.replace(SOURCE.encode(), pool.encode())
+            producer.produce(kafka.topics.events, value, pool, headers=PROBE_HEADERS)
         producer.flush()
-        sent.value += pools * len(events)
+        sent.value += pools * sum(count for count, _ in records)
+
+
+def cpu_seconds(broker, flink):
+    """Of Kafka, Flink's JVM, its Python workers and this process."""
+    kafka = sum(sum(process.cpu_times()[:2]) for process in broker.daemon.processes())
+    return kafka, *processor_seconds(flink), time.process_time()
 
 
 def memory_mb(flink):
@@ -83,17 +111,17 @@ def percentile(values, level):
     return statistics.quantiles(values, n=100)[level - 1] if len(values) > 1 else float("nan")
 
 
-def watch(flink, job, store, began, sent, minutes):
+def watch(broker, flink, job, store, cells, began, sent, minutes):
     """Prints a line each minute. Returns every delay, and each minute's sizes."""
     delays, sizes, reported = {}, [], 0
     columns = "minute  events/s  p95 s  lag  contexts  JVM MB  Python MB  checkpoint MB (mean, most)"
-    print(f"{columns}  cores (job, loader)")
+    print(f"{columns}  CPU s (Kafka, JVM, Python, loader)")
     for minute in range(1, minutes + 1):
         known, checkpoints = len(delays), []
-        job_seconds, own_seconds = sum(processor_seconds(flink)), time.process_time()
+        spent = cpu_seconds(broker, flink)
         while time.time() < began + 60 * minute:
             since = int(START + time.time() - began - LOOK_BACK_SECONDS)
-            rows = store.query(SAMPLE.format(cell=CELL, since=since))
+            rows = store.query(SAMPLE.format(cells=cells, since=since))
             now = START + time.time() - began
             for row in rows:
                 delays.setdefault(tuple(row), now - row[-1])
@@ -105,12 +133,12 @@ def watch(flink, job, store, began, sent, minutes):
         metrics, (java, python) = read_metrics(flink.rest, job), memory_mb(flink)
         sizes.append((java, python, statistics.mean(checkpoints)))
         recent = list(itertools.islice(delays.values(), known, None))
+        spent = [after - before for before, after in zip(spent, cpu_seconds(broker, flink), strict=True)]
         print(
             f"{minute:6} {(sent.value - reported) / 60:9,.0f} {percentile(recent, 95):6.1f} "
             f"{metrics['lag']:4} {metrics['contexts']:9,} {java:7} {python:10} "
             f"{sizes[-1][2]:9.1f} {max(checkpoints):6.1f} "
-            f"{(sum(processor_seconds(flink)) - job_seconds) / 60:18.2f} "
-            f"{(time.process_time() - own_seconds) / 60:5.2f}",
+            f"{'':17}{''.join(f'{seconds:7.1f}' for seconds in spent)}",
             flush=True,
         )
         reported = sent.value
@@ -131,10 +159,14 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--rate", type=int, required=True)
-    parser.add_argument("--minutes", type=int, default=20)
+    parser.add_argument("--rate", type=int, default=24_500, help="events a second")
+    parser.add_argument("--minutes", type=int, default=6)
+    parser.add_argument("--pools", type=int, default=1)
     arguments = parser.parse_args()
-    pools = max(1, round(arguments.rate / POOL_EVENTS_A_SECOND))
+    pools = arguments.pools
+    gc.set_threshold(*GC_THRESHOLDS)
+    played, cells = simulated(arguments.rate / pools, 60 * arguments.minutes)
+    cells = cells[: max(1, SAMPLED_CELLS // pools)]
     with (
         tempfile.TemporaryDirectory() as folder,
         LocalBroker(Path(folder, "kafka")) as broker,
@@ -150,11 +182,11 @@ def main():
         loader = threading.Thread(target=Loader(kafka, store, Monitor("load"), stop).run)
         processes = multiprocessing.get_context("spawn")
         began, sent = time.time() + 5, processes.Value("q", 0)
-        probe = processes.Process(target=play, args=(kafka, pools, began, sent))
+        probe = processes.Process(target=play, args=(kafka, played, pools, began, sent))
         loader.start()
         probe.start()
         try:
-            summarise(*watch(flink, job, reader, began, sent, arguments.minutes))
+            summarise(*watch(broker, flink, job, reader, cells, began, sent, arguments.minutes))
         finally:
             probe.kill()
             stop.set()

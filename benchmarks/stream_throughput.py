@@ -1,19 +1,20 @@
-"""Events a second through Kafka and Flink, beside Flink SQL computing one procedure from the same events.
+"""Events a second of one pool through Kafka and Flink, beside Flink SQL computing one procedure from them.
 
     python -m benchmarks.stream_throughput [--events N] [--only 1000|1] [--subtasks N] [--peer-subtasks N]
 
-Both jobs read the same events of 16 pools from one broker, and write exactly once with the same checkpoints.
-They run in turn, each with the whole machine, on a local cluster set up to suit it:
+Both jobs read the same events from one broker, and write exactly once with the same checkpoints. They run in
+turn, each with the whole machine and one subtask for each core, on a local cluster set up to suit it:
 
-- cellwatch has the cluster of `cellwatch job kpi`, and two subtasks for each core. Flink spreads pools by a
-  hash, so with one for each core, some cores run out of work before others.
-- The peer has Java's optimising compiler, and one subtask for each core. Its keys spread evenly.
+- cellwatch has the cluster of `cellwatch job kpi`. The events are one pool, and so lie in one partition.
+- The peer has Java's optimising compiler, and the events dealt to 16 pools by eNB, so it reads in parallel.
 
 Each is started and warmed with a quarter of the events. The rest then appear at once, by the commit of a
 Kafka transaction, and the clock runs from there until the broker has the job's last result. This is done
-with 1,000 events a record, as our probe sends them, and with half as many events at one a record. Both jobs'
-rows are counted against what they should be. Last comes the core alone, in this process and on decoded
-events: no host can be faster than that rate times the cores.
+with 1,000 events a record, as our probe sends them, and with half as many events at one a record, as another
+producer might. Both jobs' rows are counted against what they should be.
+
+Last come the job's two stages without Flink, in this process, for the CPU seconds of each. They include
+decoding, the journal and encoding. The router is the serial stage: a pool cannot be faster than that.
 """
 
 import argparse
@@ -21,47 +22,54 @@ import gc
 import os
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+from zlib import crc32
 
 import msgspec
 from confluent_kafka import Producer
 
 from benchmarks import stream_peer
 from connectors.kafka.cluster import ensure_topics
+from connectors.kafka.publisher import POSITION_HEADER
 from connectors.kafka.settings import KafkaSettings
+from connectors.kafka.topics import Topics
 from connectors.runtime import flink_client
 from connectors.runtime.broker import LocalBroker
 from connectors.runtime.flink import LocalFlink
 from connectors.simulator import Scenario, Simulation
-from jobs.flink import graph
-from jobs.flink.spec import JobSpec
-from pipeline.core import GC_THRESHOLDS, Core
+from jobs.flink import graph, keys
+from jobs.flink.journal import Journal, packed
+from jobs.flink.operators import STEP_EVENTS
+from jobs.flink.outputs import joined, result_records
+from jobs.flink.pool import Pool
+from jobs.flink.slot import Slot
+from jobs.flink.spec import MAX_PARALLELISM, JobSpec
+from pipeline.core import GC_THRESHOLDS
 from pipeline.records import Results
 from pipeline.settings import Settings
+from pipeline.sharding import SLOTS
 from tests.brokers import eventually
 from tests.stream.harness import is_consumed
 from tests.topics import records_in
 
 KEY = b"a key for benchmarks only"
-POOLS = 16
+POOL = "network"
+PEER_POOLS = 16
+#: The network has a site for so many events, so that its subscribers are as busy in a short run as in a long.
+EVENTS_FOR_A_SITE = 7500
 PROCEDURE = "initial_context_setup"
-ANSWERS = ("InitialContextSetupResponse", "InitialContextSetupFailure")
-_encoder = msgspec.json.Encoder()
-
-#: By events a record: how a batch is sent to cellwatch, and to the peer. Flink's JSON format takes many
-#: events as an array, where cellwatch takes them as lines.
-RECORDS = {
-    1000: (lambda batch: [_encoder.encode_lines(batch)], lambda batch: [_encoder.encode(batch)]),
-    1: (lambda batch: map(_encoder.encode, batch),) * 2,
-}
+ANSWERS = (b'"InitialContextSetupResponse"', b'"InitialContextSetupFailure"')
+PROBE_HEADERS = {POSITION_HEADER: "benchmark:0"}
 
 
 class Run(NamedTuple):
-    rate: float
-    #: Microseconds of processor time for each event.
+    events: int
+    seconds: float
+    #: CPU seconds.
     java: float
     python: float
     #: Committed rows, by procedure.
@@ -69,19 +77,38 @@ class Run(NamedTuple):
 
 
 def simulated(count):
-    """Batches of up to 1,000 events of one pool, the pools in turn. The simulator runs once for each."""
-    pools = []
-    for seed in range(POOLS):
-        events = Simulation(Scenario(seed=seed, duration=None)).events()
-        pools.append([next(events) for _ in range(count // POOLS)])
-    return [pool[start : start + 1000] for start in range(0, count // POOLS, 1000) for pool in pools]
+    """The JSON of each event, and its pool for the peer."""
+    scenario = Scenario(sites=max(1, count // EVENTS_FOR_A_SITE), duration=None, source=POOL)
+    encode = msgspec.json.Encoder().encode
+    return [
+        (encode(event), crc32(getattr(event, "link", "").encode()) % PEER_POOLS)
+        for event in islice(Simulation(scenario).events(), count)
+    ]
 
 
-def answered_setups(batches):
-    return sum(getattr(event, "message", "") in ANSWERS for batch in batches for event in batch)
+def our_records(events, size):
+    """Key, value and headers."""
+    for start in range(0, len(events), size):
+        value = b"".join(line + b"\n" for line, _ in events[start : start + size])
+        yield POOL, value, PROBE_HEADERS if size > 1 else {}
 
 
-def publish(kafka, batches, encode):
+def peer_records(events, size):
+    """Flink's JSON format takes many events as an array."""
+    pools = defaultdict(list)
+    for line, pool in events:
+        pools[pool].append(line)
+        if len(pools[pool]) == size:
+            yield f"pool-{pool}", _array(pools.pop(pool)), {}
+    for pool, lines in pools.items():
+        yield f"pool-{pool}", _array(lines), {}
+
+
+def _array(lines):
+    return lines[0] if len(lines) == 1 else b"[%b]" % b",".join(lines)
+
+
+def publish(kafka, records):
     """Returns the time at which the records became visible."""
     settings = {
         "bootstrap.servers": kafka.servers,
@@ -92,11 +119,11 @@ def publish(kafka, batches, encode):
     producer = Producer({**settings, "transactional.id": "benchmark", "transaction.timeout.ms": 900_000})
     producer.init_transactions()
     producer.begin_transaction()
-    for batch in batches:
-        for value in encode(batch):
-            producer.produce(kafka.topics.events, value, batch[0].source)
-        if len(producer) > 50_000 or len(batch) == len(producer):
-            producer.flush()
+    waiting = 0
+    for key, value, headers in records:
+        producer.produce(kafka.topics.events, value, key, headers=headers)
+        if (waiting := waiting + len(value)) > 8 << 20:
+            waiting = producer.flush()
     producer.commit_transaction()
     return time.time()
 
@@ -109,7 +136,7 @@ def processor_seconds(flink):
     return seconds[True], seconds[False]
 
 
-def measure(broker, flink, subtasks, name, execute, batches, encode, count):
+def measure(broker, flink, subtasks, name, execute, events, records_of, count):
     kafka = KafkaSettings(broker.address, name)
     spec = JobSpec(kafka, Settings(), KEY)
     ensure_topics(kafka)
@@ -118,9 +145,9 @@ def measure(broker, flink, subtasks, name, execute, batches, encode, count):
         "execution.checkpointing.dir": (flink.folder / name).as_uri(),
     }
     job = flink_client.submit(flink.rest, partial(execute, spec), options)
-    warm_up, timed = batches[: len(batches) // 4], batches[len(batches) // 4 :]
+    warm_up, timed = events[: len(events) // 4], events[len(events) // 4 :]
     for part in (warm_up, timed):
-        began, spent = publish(kafka, part, encode), processor_seconds(flink)
+        began, spent = publish(kafka, records_of(part)), processor_seconds(flink)
         eventually(lambda: flink.rest.failures(job) or is_consumed(kafka, markers=1), 1800, every=2)
         assert flink.rest.failures(job) == []
     java, python = (after - before for before, after in zip(spent, processor_seconds(flink), strict=True))
@@ -129,9 +156,8 @@ def measure(broker, flink, subtasks, name, execute, batches, encode, count):
     flink.rest.cancel(job)
     records = records_in(kafka, kafka.topics.results)
     ended = max(record.timestamp()[1] for record in records) / 1000
-    events = sum(map(len, timed))
     rows = count(record.value() for record in records)
-    return Run(events / (ended - began), 1e6 * java / events, 1e6 * python / events, rows)
+    return Run(len(timed), ended - began, java, python, rows)
 
 
 def our_rows(values):
@@ -143,61 +169,93 @@ def peer_rows(values):
     return Counter(PROCEDURE for _ in values)
 
 
-def core_alone(batches):
-    """The rows that the job should write, and the core's microseconds for each event."""
-    core, rows, seconds = Core(Settings(), KEY), Counter(), 0
-    for batch in batches:
+class NoState:
+    """Keeping the journal's bytes is Flink's part."""
+
+    def add(self, value):
+        pass
+
+    def get(self):
+        return ()
+
+    def clear(self):
+        pass
+
+
+def stages_alone(records):
+    """The rows that the job should write, and the CPU seconds of the router and of each slot."""
+    settings, rows, seconds = Settings(), Counter(), Counter()
+    pool = Pool(POOL, Journal(lambda _: NoState()), settings, KEY)
+    slots = [Slot(POOL, number, Journal(lambda _: NoState()), settings, KEY) for number in range(SLOTS)]
+    for offset, (_, value, headers) in enumerate(records):
         began = time.process_time()
-        results = core.step(batch)
-        seconds += time.process_time() - began
-        rows.update(row.procedure for row in results.procedures)
-    return rows, 1e6 * seconds / sum(map(len, batches))
+        pool.take(0, offset, value, bool(headers))
+        if pool.waiting >= STEP_EVENTS or offset == len(records) - 1:
+            pool.step()
+        routed = [
+            (number, packed(each)) for number, sent in pool.take_output().routed.items() for each in sent
+        ]
+        seconds["router"] += time.process_time() - began
+        for number, stored in routed:
+            began = time.process_time()
+            slots[number].take(stored)
+            results = joined(slots[number].take_output().results)
+            list(result_records(Topics(), b"", b"", results))
+            seconds[number] += time.process_time() - began
+            rows.update(row.procedure for row in results.procedures)
+    return rows, seconds
 
 
-def report(size, batches, ours, peer):
-    expected, core = core_alone(batches)
+def report(size, events, ours, peer):
+    expected, seconds = stages_alone(list(our_records(events, size)))
     assert ours.rows == expected
-    assert peer.rows == {PROCEDURE: answered_setups(batches)}, (peer.rows, answered_setups(batches))
-    print(f"{size:,} a record, {sum(map(len, batches)):,} events")
-    print(f"  {'':16} {'events/s':>9} {'JVM µs':>7} {'Python µs':>10} {'rows':>10} {'procedures':>11}")
+    setups = sum(ANSWERS[0] in line or ANSWERS[1] in line for line, _ in events)
+    assert peer.rows == {PROCEDURE: setups}, (peer.rows, setups)
+    print(f"{size:,} a record, {len(events):,} events, of which {ours.events:,} are timed")
+    print(f"  {'':16} {'events/s':>9} {'JVM CPU s':>10} {'Python CPU s':>13} {'rows':>10} {'procedures':>11}")
     for name, run in (("cellwatch", ours), ("MATCH_RECOGNIZE", peer)):
-        figures = f"{run.rate:9,.0f} {run.java:7.1f} {run.python:10.1f} {run.rows.total():10,}"
+        figures = (
+            f"{run.events / run.seconds:9,.0f} {run.java:10.1f} {run.python:13.1f} {run.rows.total():10,}"
+        )
         print(f"  {name:16} {figures} {len(run.rows):11}")
-    print(f"  {'the core alone':16} {1e6 / core:9,.0f} {'':7} {core:10.1f}")
-    print(f"  {'ratio':16} {ours.rate / peer.rate:9.2f}", flush=True)
+    print(f"  {'ratio':16} {peer.seconds / ours.seconds:9.2f}")
+    router, subtasks = seconds.pop("router"), Counter()
+    for slot, spent in seconds.items():
+        subtasks[keys.key_group(keys.slot_key(POOL, slot)) * 16 // MAX_PARALLELISM] += spent
+    print(f"  {'without Flink':16} {'CPU s':>9} {'events/CPU s':>13}")
+    for name, spent in (("router", router), ("shards", seconds.total())):
+        print(f"  {name:16} {spent:9.1f} {len(events) / spent:13,.0f}")
+    busiest = max(subtasks.values()) / (seconds.total() / 16)
+    print(f"  The busiest of 16 subtasks would have {busiest:.2f} times the mean.", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    cores = os.cpu_count()
     parser.add_argument("--events", type=int, default=2_400_000)
-    parser.add_argument("--only", type=int, choices=RECORDS, help="events a record")
-    parser.add_argument("--subtasks", type=int, default=min(2 * cores, POOLS))
-    parser.add_argument("--peer-subtasks", type=int, default=cores)
+    parser.add_argument("--only", type=int, choices=(1000, 1), help="events a record")
+    parser.add_argument("--subtasks", type=int, default=os.cpu_count())
+    parser.add_argument("--peer-subtasks", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     gc.set_threshold(*GC_THRESHOLDS)
-    batches = simulated(arguments.events)
+    events = simulated(arguments.events)
     gc.freeze()
-    inputs = {1000: batches, 1: batches[: len(batches) // 2]}
+    inputs = {1000: events, 1: events[: len(events) // 2]}
     sizes = [arguments.only] if arguments.only else list(inputs)
 
     ours, peer = {}, {}
     with tempfile.TemporaryDirectory() as folder, LocalBroker(Path(folder, "kafka")) as broker:
         with LocalFlink(Path(folder, "ours"), slots=arguments.subtasks) as flink:
             for size in sizes:
-                job = (f"cellwatch-{size}", graph.execute, inputs[size], RECORDS[size][0], our_rows)
-                ours[size] = measure(broker, flink, arguments.subtasks, *job)
+                job = (graph.execute, inputs[size], partial(our_records, size=size), our_rows)
+                ours[size] = measure(broker, flink, arguments.subtasks, f"cellwatch-{size}", *job)
         with LocalFlink(Path(folder, "peer"), slots=arguments.peer_subtasks, optimising=True) as flink:
             for size in sizes:
-                job = (f"peer-{size}", stream_peer.execute, inputs[size], RECORDS[size][1], peer_rows)
-                peer[size] = measure(broker, flink, arguments.peer_subtasks, *job)
+                job = (stream_peer.execute, inputs[size], partial(peer_records, size=size), peer_rows)
+                peer[size] = measure(broker, flink, arguments.peer_subtasks, f"peer-{size}", *job)
     for size in sizes:
         report(size, inputs[size], ours[size], peer[size])
-    if not arguments.only:
-        ratio = ours[1000].rate / peer[1].rate
-        print(f"cellwatch at 1,000 a record over MATCH_RECOGNIZE at one a record: {ratio:.2f}")
 
 
 if __name__ == "__main__":

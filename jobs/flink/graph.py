@@ -1,4 +1,4 @@
-"""The job's dataflow: events topic, keyed by pool, through the operator, into one transactional sink."""
+"""The job's dataflow: events topic, routers keyed by pool, shards keyed by slot, one transactional sink."""
 
 from typing import Any
 
@@ -7,8 +7,9 @@ from pyflink.datastream import KeyedStream
 from pyflink.java_gateway import get_gateway
 from pyflink.table import DataTypes, Schema, StreamTableEnvironment, TableDescriptor
 
+from connectors.kafka.publisher import POSITION_HEADER
 from jobs.flink.intake import LARGEST_KEY, LARGEST_RECORD
-from jobs.flink.operator import BYTES, OUTPUT, KpiOperator
+from jobs.flink.operators import BYTES, OUTPUT, ROUTED, RouterOperator, ShardOperator
 from jobs.flink.spec import MAX_PARALLELISM, JobSpec
 
 #: Each gives way to an option of the same name from the user.
@@ -29,7 +30,8 @@ _UIDS = {
     "SourceTransformation": "cellwatch-events",
     "SinkTransformation": "cellwatch-results",
 }
-_OPERATOR_UID = "cellwatch-kpi"
+#: A release without slots had one operator, with the router's id.
+_ROUTER_UID, _SHARD_UID = "cellwatch-kpi", "cellwatch-shards"
 
 _SHADED = "org.apache.flink.kafka.shaded."
 
@@ -39,7 +41,8 @@ def execute(spec: JobSpec, environment: Any) -> str:
     configure(environment)
     tables = StreamTableEnvironment.create(environment)
     records = _by_pool(tables, _source(spec))
-    produced = records.process(KpiOperator(spec), OUTPUT).name("kpi").uid(_OPERATOR_UID)
+    routed = records.process(RouterOperator(spec), ROUTED).name("router").uid(_ROUTER_UID)
+    produced = _keyed(routed, BYTES).process(ShardOperator(spec), OUTPUT).name("shards").uid(_SHARD_UID)
     tables.create_temporary_table("produced", _sink(spec))
     statements = tables.create_statement_set()
     statements.add_insert("produced", tables.from_data_stream(produced))
@@ -93,6 +96,7 @@ def _source(spec: JobSpec) -> Any:
         .column("record_value", DataTypes.BYTES())
         .column_by_metadata("record_partition", DataTypes.INT(), "partition")
         .column_by_metadata("record_offset", DataTypes.BIGINT(), "offset")
+        .column_by_metadata("record_headers", DataTypes.MAP(DataTypes.STRING(), DataTypes.BYTES()), "headers")
         .build()
     )
     return events_table(schema, spec, _RAW)
@@ -115,21 +119,28 @@ def events_table(schema: Any, spec: JobSpec, formats: dict[str, str]) -> Any:
 
 
 def _by_pool(tables: Any, source: Any) -> Any:
-    """Does what `key_by` does, in the JVM: `key_by` would pass every record through Python once more."""
     tables.create_temporary_table("events", source)
     # The casts cut what is too long, and leave one byte to tell that by.
     # Flink takes no bytes as a key; Latin-1 carries any of them unchanged.
     pairs = tables.sql_query(f"""
         SELECT
             IFNULL(DECODE(CAST(record_key AS VARBINARY({LARGEST_KEY})), 'ISO-8859-1'), ''),
-            ROW(record_partition, record_offset, CAST(record_value AS VARBINARY({LARGEST_RECORD + 1})))
+            ROW(
+                record_partition,
+                record_offset,
+                CAST(record_value AS VARBINARY({LARGEST_RECORD + 1})),
+                record_headers['{POSITION_HEADER}'] IS NOT NULL
+            )
         FROM events""")
-    record = Types.ROW([Types.INT(), Types.LONG(), BYTES])
-    stream = tables.to_append_stream(pairs, Types.ROW([Types.STRING(), record]))
+    record = Types.ROW([Types.INT(), Types.LONG(), BYTES, Types.BOOLEAN()])
+    return _keyed(tables.to_append_stream(pairs, Types.ROW([Types.STRING(), record])), record)
+
+
+def _keyed(pairs: Any, value_type: Any) -> Any:
+    """Does what `key_by` does, in the JVM: `key_by` would pass every record through Python once more."""
     key_type = Types.ROW([Types.STRING()]).get_java_type_info()
-    return KeyedStream(
-        stream._j_data_stream.keyBy(get_gateway().jvm.KeyByKeySelector(), key_type), record, stream
-    )
+    keyed = pairs._j_data_stream.keyBy(get_gateway().jvm.KeyByKeySelector(), key_type)
+    return KeyedStream(keyed, value_type, pairs)
 
 
 def _sink(spec: JobSpec) -> Any:

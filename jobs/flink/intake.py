@@ -1,4 +1,8 @@
-"""Sorts a record of the events topic into events and dead letters."""
+"""Sorts a record of the events topic into what a router takes, and dead letters.
+
+An event that is refused or repaired must not reach the router as it came, or it would move a clock or
+claim an identity that `cellwatch run` never sees. So a record is checked in full, unless our probe wrote it.
+"""
 
 import logging
 from collections import defaultdict
@@ -11,7 +15,8 @@ from connectors.inputs.event_checks import check, doubtful
 from connectors.inputs.event_json import MAX_LINE_BYTES, Faults, Notes, decode_events
 from connectors.inputs.event_values import Refused
 from jobs.flink.outputs import DeadLetter
-from pipeline.events import Event
+from pipeline.events import VERSION, Event, Heartbeat
+from pipeline.sharding import Head
 
 log = logging.getLogger(__name__)
 
@@ -23,9 +28,40 @@ LARGEST_KEY = 1024
 #: Further kinds of fault in one record share a dead letter.
 MOST_REASONS = 20
 
+#: What a router reads of an event, and what it passes on.
+Routable = tuple[Head, msgspec.Raw | Event]
+
 _decode_whole = msgspec.json.Decoder(Event).decode_lines
+_decode_heads = msgspec.json.Decoder(Head).decode_lines
 
 _KEY_RULE = "the key must be the event's `pool`, or its `source` if it has none"
+
+
+def read_checked(key: bytes, value: bytes) -> list[Routable]:
+    """The head and the bytes of each event of our probe's record. Empty if it does not look like one."""
+    if len(value) > LARGEST_RECORD:
+        return []
+    try:
+        heads, lines = _decode_heads(value), value.split(b"\n")
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return []
+    pools = {head.pool or head.source for head in heads}
+    if lines.pop() or len(lines) != len(heads) or pools != {key.decode(errors="surrogateescape")}:
+        return []
+    return list(zip(heads, map(msgspec.Raw, lines), strict=True))
+
+
+def routable(events: list[Event]) -> list[Routable]:
+    return list(zip(events, events, strict=True))
+
+
+def event_of(payload: msgspec.Raw) -> Event:
+    """For a router that saves what it holds. A heartbeat stands for an event that its slot would refuse."""
+    line = bytes(payload)
+    if events := read_usable(line):
+        return events[0]
+    [head] = _decode_heads(line)
+    return Heartbeat(v=VERSION, ts_us=head.ts_us, source=head.source, pool=head.pool)
 
 
 def sort(

@@ -1,4 +1,4 @@
-"""The job's metrics. The operator reports them to Flink; `JobMonitor` reads them back for Prometheus."""
+"""The job's metrics. The operators report them to Flink; `JobMonitor` reads them back for Prometheus."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,17 +12,17 @@ from pipeline.errors import CellwatchError
 
 GROUP = "cellwatch"
 
-#: Besides the first two, these are names of the core's quality counts.
-COUNTERS = {
-    "events": "Events passed to the core.",
-    "rejects": "Rejects written.",
+#: Names of the core's quality counts.
+QUALITY = {
     "orphans": "Answers whose request was not seen.",
     "evicted": "Contexts and subscribers dropped at a configured limit.",
     "procedures": "Procedures written.",
     "attributed": "Procedures written with a known IMSI.",
 }
+COUNTERS = {"events": "Events passed to the routers.", "rejects": "Rejects written.", **QUALITY}
 GAUGES = {
     "pools": "Pools in memory.",
+    "slots": "Slots in memory, of all pools.",
     "contexts": "Open UE contexts.",
     "subscribers": "Temporary identities remembered.",
 }

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
+from connectors.kafka.topics import Topics
+from jobs.flink.journal import Arrival
 from pipeline.records import Reject, Results
 
 #: Kafka's default limit is 1 MiB, for a batch of records.
@@ -13,6 +16,9 @@ LARGEST_RESULT = 768 * 1024
 LARGEST_DEAD_LETTER = 900 * 1024
 
 _TABLES = tuple(name for name in Results.__struct_fields__ if name != "clocks")
+
+#: Topic, key, value and headers.
+KafkaRecord = tuple[str, bytes | None, bytes | None, dict[str, bytes] | None]
 
 
 @dataclass(frozen=True)
@@ -41,16 +47,40 @@ class DeadLetter:
 
 @dataclass
 class Output:
-    """What one pool has produced and the operator has yet to send."""
+    """What a router or a slot has produced and the operator has yet to send."""
 
     events: int = 0
+    #: By slot. None tells the slot to drop its state.
+    routed: dict[int, list[Arrival | None]] = field(default_factory=dict)
     results: list[Results] = field(default_factory=list)
     dead_letters: list[DeadLetter] = field(default_factory=list)
     #: Trouble with the pool's state, which no single record is to blame for.
     warnings: list[str] = field(default_factory=list)
 
 
+def refusals(topics: Topics, key: bytes, output: Output) -> Iterator[KafkaRecord]:
+    """The dead letters, and a reject for each of them and for each warning."""
+    rejects = [letter.reject(topics.events) for letter in output.dead_letters]
+    rejects += [Reject(topics.events, f"pool {key.decode()}", warning) for warning in output.warnings]
+    for letter in output.dead_letters:
+        facts = {"reason": letter.full_reason, "partition": letter.partition, "offset": letter.offset}
+        headers = {name: str(fact).encode(errors="replace") for name, fact in facts.items()}
+        yield topics.dead_letter, key or None, letter.kept_value, headers
+    # The key of an unusable record may be anything, an IMSI included.
+    for value in encode_results(Results(rejects=rejects), topics.events):
+        yield topics.results, b"", value, None
+
+
+def result_records(topics: Topics, pool: bytes, rows_key: bytes, results: Results) -> Iterator[KafkaRecord]:
+    """The rows spread over the partitions. A pool's activity stays in one, so that no slot's lags far."""
+    for key, part in ((rows_key, replace(results, activity=[])), (pool, Results(activity=results.activity))):
+        for value in encode_results(part, topics.events):
+            yield topics.results, key, value, None
+
+
 def joined(parts: list[Results]) -> Results:
+    if len(parts) == 1:
+        return parts[0]
     whole = Results()
     for part in parts:
         for name in _TABLES:

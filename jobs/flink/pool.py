@@ -1,92 +1,54 @@
-"""One pool's core, kept in memory and mirrored in a journal. Nothing here depends on Flink."""
+"""The first stage: one pool's router, and the sources that feed it."""
 
 import contextlib
-import hmac
-import os
-import traceback
+from operator import attrgetter, itemgetter
+from typing import Any
 
 import msgspec
-from msgspec.structs import replace
 
-from jobs.flink.intake import read_usable
-from jobs.flink.journal import Arrival, Entry, Journal, Snapshot, Step
-from jobs.flink.outputs import DeadLetter, Output, joined
+from jobs.flink import intake
+from jobs.flink.intake import Routable
+from jobs.flink.journal import Arrival, Journal, Snapshot
+from jobs.flink.stage import Stage, Steps
 from pipeline.core import Core
-from pipeline.errors import CellwatchError
 from pipeline.events import VERSION, Event, Heartbeat
 from pipeline.settings import Settings
+from pipeline.sharding import SLOTS, Router
 
-#: The journal's input is replaced by a snapshot once it is larger than this and than `GROWTH` snapshots.
-#: So saving takes a fixed share of the work, and a replay is of the order of loading the snapshot.
-SMALLEST_JOURNAL = 4 << 20
-GROWTH = 4
+Routed = dict[tuple[str, int], list[Any]]
 
-#: After this many sound events in a row have failed, the fault must lie in the state.
-MOST_FAULTS = 10
+_encoder = msgspec.json.Encoder()
+_head, _payload = itemgetter(0), itemgetter(1)
+_source = attrgetter("source")
 
 
-class Pool:
-    """Methods leave what they produce in `output`, for `take_output`."""
+class Pool(Stage[Router, Routed]):
+    _UNIT = "routed events"
 
     def __init__(self, name: str, journal: Journal, settings: Settings, key: bytes) -> None:
+        super().__init__(journal, settings, key)
         self.name = name
-        self.journal = journal
-        self.output = Output()
-        self.waiting = 0
-        self._settings = settings
-        self._key = key
-        self._naming = hmac.digest(key, f"journal:{settings.imsi}".encode(), "sha256")[:8]
-        self._core = Core(settings, key)
-        self._arrivals: list[tuple[Arrival, list[Event]]] = []
-        self._sources: dict[str, int] = {}
-        self._faults = 0
+        #: The partition and offset of the latest record.
+        self._place = (-1, -1)
         # Silence is not saved, so after a restart every source has its full time again.
         self._silence: dict[str, float] = {}
         self._idle = 0.0
 
-    def take_output(self) -> Output:
-        output, self.output = self.output, Output()
-        return output
+    def take(self, partition: int, offset: int, value: bytes | None, is_ours: bool = False) -> None:
+        """A record of the events topic. `is_ours` if its header says that our probe wrote it."""
+        key = self.name.encode()
+        if is_ours and value and (items := intake.read_checked(key, value)):
+            arrival = Arrival(partition, offset, value, checked=True)
+        else:
+            usable, events, letters = intake.sort(key, partition, offset, value)
+            arrival, items = Arrival(partition, offset, usable), intake.routable(events)
+            self.output.dead_letters += letters
+        if items:
+            self.accept(arrival, items)
 
-    def gauges(self) -> dict[str, int]:
-        return self._core.gauges()
-
-    def restore(self, entries: list[Entry]) -> None:
-        """Continue from what the journal holds, which for a new pool is nothing."""
-        unstepped = self._replay(entries)
-        self._save()
-        for arrival in unstepped:
-            self.accept(arrival, read_usable(arrival.value))
-
-    def accept(self, arrival: Arrival, events: list[Event]) -> None:
-        self.journal.append(arrival)
-        self._arrivals.append((arrival, events))
-        self.waiting += len(events)
-
-    def step(self) -> None:
-        """Pass the waiting events through the core."""
-        if not self._arrivals:
-            return
-        arrivals, self._arrivals, self.waiting = self._arrivals, [], 0
-        events = [event for _, some in arrivals for event in some]
-        self.output.events += len(events)
-        try:
-            results = self._core.step(events)
-        except Exception:
-            self._step_around_faults(arrivals)
-            return
-        self._faults = 0
-        self._note_sources(events)
-        self.output.results.append(results)
-        self.journal.append(Step(len(results.procedures)))
-        if self.journal.input_bytes > max(SMALLEST_JOURNAL, GROWTH * self.journal.snapshot_bytes):
-            self._save()
-
-    def compact(self) -> None:
-        """Leave only a snapshot in the journal: no IMSI, and nothing to replay."""
-        self.step()
-        if self.journal.input_bytes:
-            self._save()
+    def accept(self, arrival: Arrival, items: list[Routable], stored: bytes = b"") -> None:
+        self._place = (arrival.partition, arrival.offset)
+        super().accept(arrival, items, stored)
 
     def has_quiet_sources(self) -> bool:
         return any(source in self._silence for source in self._sources)
@@ -102,124 +64,89 @@ class Pool:
             if silence > limit
         ]
         if endings:
-            self.accept(Arrival(-1, -1, msgspec.json.Encoder().encode_lines(endings)), endings)
+            self.accept(Arrival(-1, -1, _encoder.encode_lines(endings)), intake.routable(endings))
             self.step()
-            self.output.events -= len(endings)
 
     def is_spent(self) -> bool:
         """Every source has ended, and a new one would find nothing of use."""
-        if self._sources or self._arrivals:
-            return False
-        return not any(self.gauges().values()) or self._idle > self._settings.timers.subscriber
+        return not self._sources and not self._arrivals and self._idle > self._settings.timers.subscriber
 
-    def _note_sources(self, events: list[Event]) -> None:
+    def drop(self) -> None:
+        """Leave nothing in the journal, and tell the slots to do the same."""
+        self.journal.clear()
+        self._dismiss_slots()
+
+    def _open(self, settings: Settings, pieces: list[bytes]) -> Router:
+        return Router(settings, self._key, pieces, intake.event_of)
+
+    def _pieces(self, engine: Router) -> list[bytes]:
+        return engine.save()
+
+    def _read(self, arrival: Arrival) -> list[Routable]:
+        items = intake.read_checked(self.name.encode(), arrival.value) if arrival.checked else []
+        return items or intake.routable(intake.read_usable(arrival.value))
+
+    def _line(self, item: Routable) -> bytes:
+        return _encoder.encode(_payload(item))
+
+    def _run(self, engine: Router, items: list[Routable]) -> Routed:
+        return engine.route([*map(_head, items)], [*map(_payload, items)])
+
+    def _run_alone(self, item: Routable) -> None:
+        self._run(self._open(self._settings, []), [item])
+
+    def _size(self, product: Routed) -> int:
+        return sum(map(len, product.values()))
+
+    def _keep(self, product: Routed) -> None:
+        for (_, slot), items in product.items():
+            lines, waiting = _encoder.encode_lines(items), self.output.routed.setdefault(slot, [])
+            if waiting and waiting[-1]:
+                waiting[-1].value += lines
+            else:
+                waiting.append(Arrival(*self._place, lines))
+
+    def _passed(self, items: list[Routable]) -> None:
         self._idle = 0
-        for source, last in {event.source: event for event in events}.items():
+        heads = [*map(_head, items)]
+        for source, last in dict(zip(map(_source, heads), heads, strict=True)).items():
             self._silence.pop(source, None)
-            if isinstance(last, Heartbeat) and last.final:
+            if getattr(last, "final", False):
                 self._sources.pop(source, None)
             else:
                 self._sources[source] = last.ts_us
 
-    def _save(self) -> None:
-        try:
-            saved = self._core.save()
-        except Exception as error:
-            self._start_afresh(f"its state could not be saved ({_describe(error)})")
-            saved = b""
-        timers, limits = self._settings.timers, self._settings.limits
-        self.journal.replace(Snapshot(saved, timers, limits, self._naming, self._sources))
+    def _record(self, product: Routed, items: list[Routable]) -> None:
+        super()._record(product, items)
+        if self._place != (-1, -1):
+            self.output.events += len(items)
 
-    def _replay(self, entries: list[Entry]) -> list[Arrival]:
-        """Rebuild the core as it was after the last step, writing nothing. Returns the arrivals since."""
-        if not entries:
-            return []
-        snapshot, *rest = entries
-        assert isinstance(snapshot, Snapshot)
-        steps: list[tuple[list[Arrival], Step]] = []
-        arrivals: list[Arrival] = []
-        for entry in rest:
-            if isinstance(entry, Arrival):
-                arrivals.append(entry)
-            elif isinstance(entry, Step):
-                steps.append((arrivals, entry))
-                arrivals = []
-        self._sources = snapshot.sources
-        try:
-            self._core = self._rebuilt(snapshot, steps)
-        except CellwatchError:
-            raise  # the state is sound, and a later release can go on from it
-        except Exception as error:
-            self._core = Core(self._settings, self._key)
-            self._start_afresh(f"its saved state could not be read ({_describe(error)})")
+    def _rebuilt(self, snapshot: Snapshot, pieces: list[bytes], steps: Steps) -> Router:
+        if snapshot.sharded:
+            self._engine = super()._rebuilt(snapshot, pieces, steps)
+        else:
+            self._engine = self._open(self._settings, [self._unsharded(snapshot, steps).save()])
+            self._keep(self._engine.route([], []))  # hands the state to the slots
         if snapshot.naming != self._naming:
             self._start_afresh("the pseudonym key or the IMSI mode has changed")
-        return arrivals
+        return self._engine
 
-    def _rebuilt(self, snapshot: Snapshot, steps: list[tuple[list[Arrival], Step]]) -> Core:
-        settings = replace(self._settings, timers=snapshot.timers, limits=snapshot.limits)
-        core = Core(settings, self._key, snapshot.core or None)
-        written = replayed = 0
-        for arrivals, step in steps:
-            events = [event for arrival in arrivals for event in read_usable(arrival.value)]
-            replayed += len(core.step(events).procedures)
-            written += step.procedures
-            self._note_sources(events)
-        if replayed != written:
-            self.output.warnings.append(
-                f"replaying the checkpoint made {replayed} procedures where {written} were written, so some "
-                "may be missing or doubled; stop the job to a savepoint before changing the release"
-            )
-        return core if settings == self._settings else Core(self._settings, self._key, core.save())
+    def _unsharded(self, snapshot: Snapshot, steps: Steps) -> Core:
+        """The journal is that of a release that ran each pool in one core."""
+        core, made = Core(self._settings_of(snapshot), self._key, snapshot.core or None), 0
+        for arrivals, _ in steps:
+            events = [event for arrival in arrivals for event in intake.read_usable(arrival.value)]
+            made += len(core.step(events).procedures)
+            self._passed(intake.routable(events))
+        self._compare(made, steps, "procedures")
+        return core
 
     def _start_afresh(self, why: str) -> None:
         with contextlib.suppress(Exception):
-            self.output.results.append(self._core.finish())
-        self._core = Core(self._settings, self._key)
-        self._sources = {}
-        self._faults = 0
-        self.output.warnings.append(f"open connections and known subscribers were forgotten: {why}")
+            self._keep(self._engine.finish())
+        self._dismiss_slots()
+        super()._start_afresh(why)
 
-    def _step_around_faults(self, arrivals: list[tuple[Arrival, list[Event]]]) -> None:
-        """A step that raised may have been half done. Go back, and take its events one at a time."""
-        self._replay(self.journal.read())
-        self._save()
-        for arrival, events in arrivals:
-            for event in events:
-                if error := self._fails_alone(event) or self._step_one(arrival, event):
-                    reason = f"cellwatch failed on this event ({_describe(error)})"
-                    letter = DeadLetter(arrival.partition, arrival.offset, msgspec.json.encode(event), reason)
-                    self.output.dead_letters.append(letter)
-        self.output.results = [joined(self.output.results)]
-        self._save()
-
-    def _fails_alone(self, event: Event) -> Exception | None:
-        """Spares the cost of restoring the pool's core for an event that fails whatever the state."""
-        try:
-            Core(self._settings, self._key).step([event])
-        except Exception as error:
-            return error
-        return None
-
-    def _step_one(self, arrival: Arrival, event: Event) -> Exception | None:
-        try:
-            results = self._core.step([event])
-        except Exception as error:
-            self._replay(self.journal.read())
-            self._faults += 1
-            if self._faults >= MOST_FAULTS:
-                self._start_afresh(f"{MOST_FAULTS} events in a row failed ({_describe(error)})")
-            self._save()
-            return error
-        self._faults = 0
-        self._note_sources([event])
-        self.output.results.append(results)
-        self.journal.append(replace(arrival, value=msgspec.json.encode(event)))
-        self.journal.append(Step(len(results.procedures)))
-        return None
-
-
-def _describe(error: Exception) -> str:
-    """Leaves out the exception's text, which may quote an IMSI."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__} in {os.path.basename(frame.filename)}, line {frame.lineno}"
+    def _dismiss_slots(self) -> None:
+        for slot in range(SLOTS):
+            self.output.routed.setdefault(slot, []).append(None)

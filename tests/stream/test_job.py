@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections import Counter
 from dataclasses import replace
 
 import msgspec
@@ -9,28 +10,62 @@ import pytest
 import trustme
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AclBinding, AdminClient, ResourceType
+from msgspec.structs import astuple
 
+from connectors.config import load_config, load_key
 from connectors.kafka.cluster import ensure_topics
 from connectors.kafka.publisher import Publisher
 from connectors.runtime.broker import LocalBroker
 from connectors.simulator import Fault, FaultKind, Scenario, Simulation
-from jobs.flink.spec import job_name
-from pipeline.events import Measurement, Neighbour
+from connectors.simulator.model.scenario import SYSTEMS
+from jobs.flink import keys
+from jobs.flink.spec import MAX_PARALLELISM, job_name
+from pipeline.core import Core
+from pipeline.events import Measurement, Neighbour, Signalling
+from pipeline.settings import Settings
+from pipeline.sharding import SLOTS, ShardedCore
 from tests import needs
 from tests.brokers import eventually
+from tests.compatibility import savepoint as released
+from tests.compatibility.make import KEY
 from tests.connectors.kafka.test_security import identity
-from tests.pipeline.flows import ALICE, START, Tap
+from tests.pipeline.flows import ALICE, START, Tap, join
 from tests.simulations import ALL_SYSTEMS
 from tests.stores import cellwatch
 from tests.stream.harness import PATIENCE, VIEWS, Job, run_on_files, send, singly
-from tests.topics import flags, records_in, service
+from tests.topics import events_in, flags, records_in, service
 
 pytestmark = pytest.mark.stream
 
+RESET = "misc:hardware-failure"
 
-def network(seed, duration=240):
+
+def network(seed, duration=240, **options):
+    """Two of its eNBs reset their S1 link on the way."""
     faults = (Fault(FaultKind.CONGESTED_CELL), Fault(FaultKind.BROKEN_NEIGHBOUR))
-    return list(Simulation(Scenario(seed, sites=6, duration=duration, faults=faults, background=5)).events())
+    scenario = Scenario(seed, sites=6, duration=duration, faults=faults, background=5, **options)
+    events = list(Simulation(scenario).events())
+    for third in (1, 2):
+        after = range(len(events) * third // 3, len(events))
+        at = next(at for at in after if getattr(events[at], "message", "") == "InitialUEMessage")
+        place = {name: getattr(events[at], name) for name in ("ts_us", "source", "link", "mme", "direction")}
+        events.insert(at, Signalling(1, **place, protocol="s1ap", message="Reset", cause=RESET))
+    return events
+
+
+def assert_rows_of_sharded_core(job):
+    core = ShardedCore(Settings(), load_key(load_config(None)))
+    expected, found = join([core.step(events_in(job.kafka))]).canonical(), join([job.results()]).canonical()
+    assert found.keys() == expected.keys()
+    for name, rows in expected.items():
+        assert (name, list(found[name] - rows)[:3], list(rows - found[name])[:3]) == (name, [], [])
+
+
+def slots_by_subtask(job):
+    shards = job.flink.rest.call(f"/jobs/{job.id}")["vertices"][-1]
+    path = f"/jobs/{job.id}/vertices/{shards['id']}/metrics"
+    names = [each["id"] for each in job.flink.rest.call(path) if each["id"].endswith(".cellwatch.slots")]
+    return sorted(int(each["value"]) for each in job.flink.rest.call(f"{path}?get={','.join(names)}"))
 
 
 def write_events(path, events):
@@ -62,7 +97,7 @@ def test_captures_and_a_simulated_network_give_the_rows_of_run(job, tmp_path):
 
     job.until(job.has_caught_up)
     tasks = job.flink.rest.call(f"/jobs/{job.id}")["vertices"]
-    assert [task["parallelism"] for task in tasks] == [2, 2]
+    assert [task["parallelism"] for task in tasks] == [2, 2, 2]
     assert (
         "already running"
         in cellwatch("job", "kpi", *flags(job.kafka), "--flink", job.flink.rest.url, code=1).stderr
@@ -72,7 +107,11 @@ def test_captures_and_a_simulated_network_give_the_rows_of_run(job, tmp_path):
 
 
 def test_no_row_is_lost_or_doubled_through_kills_and_a_rescale(job, broker, tmp_path):
-    pools = [network(seed) for seed in range(1, 5)]
+    pools = [
+        network(1, systems=frozenset(SYSTEMS)),
+        network(2, systems=frozenset(SYSTEMS), ciphered=True, mmes=2),
+        network(3, duration=90, radio=True, traced=0.1),
+    ]
     files = [write_events(tmp_path / f"{number}.jsonl", pool) for number, pool in enumerate(pools)]
     # Each part ends in the middle of many calls.
     parts = iter(
@@ -126,10 +165,24 @@ def test_no_row_is_lost_or_doubled_through_kills_and_a_rescale(job, broker, tmp_
     publish()
     expected = run_on_files(tmp_path / "expected", *files)
     job.until(job.has_caught_up)
+    # Flink has put each slot where its key was made to fall.
+    groups = [keys.key_group(keys.slot_key(pool[0].source, slot)) for pool in pools for slot in range(SLOTS)]
+    planned = sorted(Counter(group * 3 // MAX_PARALLELISM for group in groups).values())
+    job.until(lambda: slots_by_subtask(job) == planned)
     job.stop()
     assert not (savepoint / "_metadata").exists()
-    assert job.results().rejects == []
+    results = job.results()
+    assert results.rejects == []
+    shown = {row.procedure for row in results.procedures} | {row.cause for row in results.procedures}
+    assert shown >= {"x2_ho_out_execution", "s1_ho_out_execution", "paging", RESET, "create_session"}
+    assert all((results.samples, results.bearer_counters, results.load_counters))
+    assert_rows_of_sharded_core(job)
     assert_same(job.stored(), expected)
+
+    partitions = {"rows": set(), **{pool[0].source.encode(): set() for pool in pools}}
+    for record in records_in(job.kafka, job.kafka.topics.results):
+        partitions[record.key() if b'"activity":' in record.value() else "rows"].add(record.partition())
+    assert [len(each) for each in partitions.values()] == [6, 1, 1, 1]
 
 
 def attaching(source, pool="", start=START, enb=1):
@@ -145,8 +198,12 @@ def outcomes(job, source):
     return sorted(row.outcome for row in rows if (row.source, row.procedure) == (source, "attach"))
 
 
-def test_bad_records_and_odd_sources_disturb_nobody_else(job):
-    job.submit()
+@pytest.mark.parametrize("prefix", [released.PREFIX])
+def test_an_older_savepoint_goes_on_and_bad_records_and_odd_sources_disturb_nobody(job, tmp_path):
+    before, after = released.events("first"), released.events("second")
+    send(job.kafka, [(b"read", b"before the savepoint")] * released.RECORDS_READ + singly(after), partition=0)
+    job.submit("--from", released.extract(tmp_path), "--parallelism", 3, env=KEY)
+
     good = msgspec.json.encode(attaching("good").events[0])
     wide = Measurement(1, 1, "wide", cell="", neighbours=(Neighbour(),) * 200_000)
     poison = {
@@ -159,7 +216,7 @@ def test_bad_records_and_odd_sources_disturb_nobody_else(job):
         "larger than 8 MiB": (b"good", b"x" * (20 << 20)),
     }
     for record in poison.values():
-        send(job.kafka, [record], "zstd", partition=0)
+        send(job.kafka, [record], "zstd", partition=1)
     send(job.kafka, singly([wide]))
 
     # One pool: a probe that falls silent, one whose clock is ten years ahead, and a file two hours late.
@@ -181,7 +238,16 @@ def test_bad_records_and_odd_sources_disturb_nobody_else(job):
     job.stop()
 
     results = job.results()
+    core = Core(Settings(), KEY["CELLWATCH_KEY"].encode())
+    core.step(before)
+    carried_on = [row for row in results.procedures if row.source == after[0].source]
+    assert len(carried_on) > 100
+    assert sorted(map(astuple, carried_on), key=str) == sorted(
+        map(astuple, core.step(after).procedures), key=str
+    )
+
     counted = {row.source: row.minute for row in results.counters if row.kpi == "attach_success"}
+    counted.pop(after[0].source, None)
     assert counted == {"silent": START, "live": START, "late": START - 7200, "ahead": START + 315_360_000}
     rejects = {reject.place: reject.reason for reject in results.rejects}
     letters = records_in(job.kafka, job.kafka.topics.dead_letter)
@@ -189,7 +255,7 @@ def test_bad_records_and_odd_sources_disturb_nobody_else(job):
     assert (len(results.rejects), len(letters)) == (len(poison) + 1, len(poison))
     assert "the limit is" in rejects["samples"]
     for offset, (reason, (key, value)) in enumerate(poison.items()):
-        assert reason in rejects[f"partition 0, offset {offset}"]
+        assert reason in rejects[f"partition 1, offset {offset}"]
         assert letters[offset].key() == (key and key[:1024])
         assert letters[offset].value() == (value and value[: 900 << 10])
     assert ALICE not in str(results)
