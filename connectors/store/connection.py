@@ -37,6 +37,8 @@ _ENGINE_OPTIONS = {
     "background_merges_mutations_concurrency_ratio": 32,
     # Merges wait for more parts than the usual five, so that a run does not write its rows again and again.
     "merge_tree.merge_selector_base": 12,
+    # An insert writes one file, and so needs one buffer instead of some for each column.
+    "merge_tree.min_level_for_wide_part": 1,
     # The default also counts each column's distinct values, which no query here gains from.
     "merge_tree.auto_statistics_types": "basic",
 }

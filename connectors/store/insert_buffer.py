@@ -9,7 +9,7 @@ from pipeline.catalogue.counting import Counts, Totals
 from pipeline.records import Counter, HandsetCounter, Results
 
 #: An insert of procedures, with their roll-ups, has the fixed cost of 25,000 rows. More would take memory.
-WORTH_AN_INSERT = 70_000
+WORTH_AN_INSERT = 50_000
 #: Step after step adds to the same few of these.
 _COUNTERS = {"counters": Counter, "handset_counters": HandsetCounter}
 

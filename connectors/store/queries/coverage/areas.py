@@ -18,7 +18,7 @@ def _verdicts() -> tuple[str, str, str]:
     neighbour is a matter of handover, and no hole.
     """
     usable = f"ifNull(arrayReduce('max', neighbour_rsrp_dbm) >= {limit('weak_rsrp_dbm')}, 0)"
-    return f"is_weak AND NOT {usable}", "is_interfered", "is_uplink_limited"
+    return f"if(is_weak = 1, NOT {usable}, is_weak)", "is_interfered", "is_uplink_limited"
 
 
 def _suspect_spots(located: str) -> str:
