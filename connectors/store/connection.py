@@ -70,7 +70,7 @@ def _import_chdb() -> None:
         from chdb.state import sqlitelike
     finally:
         del sys.modules["pyarrow"]
-    sqlitelike.pa = _ArrowOnDemand()
+    vars(sqlitelike)["pa"] = _ArrowOnDemand()
 
 
 @dataclass(frozen=True)
