@@ -201,11 +201,15 @@ class Ledger:
         return latest[::-1][:_MOST_ENDINGS]
 
     def save_state(self, load: Load, **parts: bytes) -> None:
-        rows = [
-            (f"{name} {start:012}", base64.b64encode(content[start : start + _STATE_ROW_BYTES]).decode())
-            for name, content in parts.items()
-            for start in range(0, len(content), _STATE_ROW_BYTES)
-        ]
+        """A large state goes in several inserts, since each is copied a few times on its way."""
+        rows = []
+        for name, content in parts.items():
+            for start in range(0, len(content), _STATE_ROW_BYTES):
+                piece = content[start : start + _STATE_ROW_BYTES]
+                rows.append((f"{name} {start:012}", base64.b64encode(piece).decode()))
+                if len(piece) == _STATE_ROW_BYTES:
+                    self.store.insert(STATES, rows, load=load.id)
+                    rows = []
         self.store.insert(STATES, rows, load=load.id)
 
     def states(self, loads: Iterable[Load], name: str) -> dict[int, bytes]:

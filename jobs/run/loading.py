@@ -6,7 +6,7 @@ from functools import partial
 import msgspec
 
 from connectors.store.block import Block
-from connectors.store.insert_buffer import InsertBuffer
+from connectors.store.insert_buffer import WORTH_AN_INSERT, InsertBuffer
 from connectors.store.ledger import Load, Sightings, Step, ranges_of
 from connectors.store.schema.ledger_tables import RANGES
 from jobs.ingest.repeats import NEW, Repeats
@@ -98,19 +98,22 @@ class Loading:
             self._write([], rejects, origin)
 
     def store_outputs(self, wait: bool = False, is_tail: bool = False) -> None:
-        """Each insert has a fixed cost, so the workers' blocks of one table are joined."""
-        blocks: dict[str, Block] = {}
+        """Each insert has a fixed cost, so the workers' small blocks of one table are joined."""
+        blocks: list[Block] = []
         rejects: list[Reject] = []
         for output in self._context.shards.outputs(wait):
             self._detect(_decode_activity(output.activity))
             rejects += output.rejects
             for block in output.blocks:
-                if (first := blocks.setdefault(block.table.name, block)) is not block:
+                same = (each for each in blocks if each.table.name == block.table.name)
+                if first := next((each for each in same if each.rows + block.rows <= WORTH_AN_INSERT), None):
                     first.extend(block)
+                else:
+                    blocks.append(block)
         if is_tail:
             self._detect([], is_last=True)
         self._context.note_rejects(rejects)
-        due = [*blocks.values(), *self._alerts.take(everything=True)] if blocks or wait else []
+        due = [*blocks, *self._alerts.take(everything=True)] if blocks or wait else []
         if due or rejects or wait or len(self._unnoted[1]) > MOST_UNNOTED:
             self._write(due, rejects, is_tail=is_tail)
 
@@ -154,7 +157,8 @@ class Loading:
 
         def write() -> None:
             store.insert(RANGES, [tuple(each) for each in ranges], load=load.id)
-            for block in blocks:
+            while blocks:
+                block = blocks.pop(0)
                 block.load = number
                 store.send(block)
             if rejects:

@@ -18,7 +18,7 @@ from pipeline.sharding import SLOTS, Head, Router, pack, unpack
 #: Until so many events have come, one worker inside the runner is quicker than starting processes.
 PROCESSES_FROM_EVENTS = 20_000
 #: Steps that a worker may be behind.
-_BACKLOG = 3
+_BACKLOG = 2
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode_heads = msgspec.msgpack.Decoder(list[Head]).decode

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
-_BACKLOG = 3
+_BACKLOG = 2
 
 
 class Writer:
