@@ -253,8 +253,8 @@ class LoadCounter(Struct, array_like=True, gc=False):
     total: int
     weight: int
     peak: int
-    #: A slot sees only some of a cell's connected UEs, so it gives the next three in place of `weight` and
-    #: `peak`. The weight is the longest time that any slot watched the cell.
+    #: A slot sees only some of a cell's connected UEs, so it gives the next three as well. At most one slot
+    #: gives the `weight`. Without it, the weight is the longest time that any slot watched the cell.
     watched_ms: int = 0
     #: Milliseconds into the minute: when watching began, then when the count changed.
     change_ms: tuple[int, ...] = ()

@@ -286,7 +286,7 @@ class Rows:
                 for at, change in zip(row.change_ms, row.changes, strict=True):
                     changes[at] += change
             together = [1000 * count for count in accumulate(changes[at] for at in sorted(changes))]
-            weight = sum(row.weight for row in rows) + max(row.watched_ms for row in rows)
+            weight = max(sum(row.weight for row in rows), *(row.watched_ms for row in rows))
             found[
                 place, sum(row.total for row in rows), weight, max([row.peak for row in rows] + together)
             ] = 1

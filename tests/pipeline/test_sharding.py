@@ -289,3 +289,15 @@ def test_the_routers_state_holds_no_imsi_and_comes_in_pieces(monkeypatch):
     assert not any(
         secret in piece for piece in pieces for secret in (b"262010000", b"3567590412", BOB.encode())
     )
+
+
+def test_connected_ues_of_a_source_that_restarts_within_a_minute():
+    tap = Tap()
+    for first in (0, 20):
+        for number in range(first, first + 20):
+            tap.ue(1, number, number).attach(f"26201{number:010}", number)
+        tap.wait(20)
+        tap.page(1, 999)
+        tap.heartbeat(after=1, final=True)
+    [(_, area, watched_ms, peak)] = alike(tap.events).canonical()["load_counters"]
+    assert (round(area / watched_ms / 1000), peak / 1000) == (20, 20)

@@ -94,7 +94,7 @@ def load_by_minute(where: str = "1") -> str:
     return (
         f"SELECT minute, cell, measure, sum(a) AS amount, if({adds}, max(s), sum(s)) AS share, "
         f"if({adds}, sum(h), max(h)) AS highest FROM ("
-        "SELECT minute, cell, measure, sum(total) AS a, sum(weight) + max(watched_ms) AS s, "
+        "SELECT minute, cell, measure, sum(total) AS a, greatest(sum(weight), max(watched_ms)) AS s, "
         f"if({adds}, {_most_ues('max(peak)', 'sumMap(timeline).2')}, max(peak)) AS h "
         f"FROM {tables.CELL_LOAD.name} WHERE {where} GROUP BY minute, cell, measure, source"
         ") GROUP BY minute, cell, measure"
@@ -120,7 +120,7 @@ def connected_by_minute(where: str) -> str:
     split = mixed("bitXor(cityHash64(source), toUInt32(minute))", "bitXor(cityHash64(_part), load)")
     scattered = f"({shared} OR {split})"
     return (
-        "SELECT minute, cell, total AS amount, weight + watched_ms AS share, "
+        "SELECT minute, cell, total AS amount, greatest(weight, watched_ms) AS share, "
         f"{_most_ues('peak', 'timeline.2')} AS highest {rows} AND NOT {scattered}\n"
         f"    UNION ALL SELECT * EXCEPT measure FROM ({load_by_minute(f'{where} AND {scattered}')})"
     )

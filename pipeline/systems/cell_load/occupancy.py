@@ -12,7 +12,7 @@ from pipeline.records import LoadCounter
 from pipeline.systems.cell_load.state import CellLoadPart, Gauge, Gauges
 
 CONNECTED_UES = "connected_ues"
-#: The note that makes a slot write a cell's empty minutes.
+#: The note that makes one slot write a cell's empty minutes and its weight.
 KEEP = "keep_cell"
 
 #: A source that is silent for longer was not watching, or its clock has jumped.
@@ -25,7 +25,7 @@ def _gauges(pool: Pool, source: str) -> dict[str, Gauge]:
     return (sources.get(source) or sources.setdefault(source, Gauges())).gauges
 
 
-def _write(pool: Pool, source: str, cell: str, gauge: Gauge) -> None:
+def _write(pool: Pool, source: str, cell: str, gauge: Gauge, is_last: bool = False) -> None:
     watched_ms = gauge.until // 1000 - gauge.start // 1000
     if not watched_ms:
         return
@@ -34,7 +34,9 @@ def _write(pool: Pool, source: str, cell: str, gauge: Gauge) -> None:
     )
     if pool.is_slot:
         counts = gauge.counts or {gauge.start % MINUTE // 1000: gauge.count}
-        row.weight, row.watched_ms, row.change_ms = 0, watched_ms, tuple(counts)
+        if is_last and gauge.count and gauge.until % MINUTE:
+            counts[gauge.until % MINUTE // 1000 + 1] = 0  # the source may start again within this minute
+        row.weight, row.watched_ms, row.change_ms = watched_ms * gauge.gives_weight, watched_ms, tuple(counts)
         row.changes = tuple(after - before for before, after in pairwise((0, *counts.values())))
     pool.output.results.load_counters.append(row)
 
@@ -96,10 +98,10 @@ def leave(pool: Pool, source: str, cell: str) -> None:
         _change(pool, source, cell, gauges.gauges[cell], -1)
 
 
-def keep(pool: Pool, cell: str) -> None:
+def keep(pool: Pool, cell: str, gives_weight: bool = True) -> None:
     gauge = _gauge_of(pool, pool.source.name, cell)
     if gauge is not None:
-        gauge.is_kept = True
+        gauge.is_kept, gauge.gives_weight = True, gauge.gives_weight or gives_weight
 
 
 def end_minutes(pool: Pool) -> None:
@@ -116,4 +118,4 @@ def end_source(pool: Pool) -> None:
     source = pool.source.name
     for cell, gauge in pool.of(CellLoadPart).sources.pop(source, Gauges()).gauges.items():
         _advance(pool, source, cell, gauge, pool.now)
-        _write(pool, source, cell, gauge)
+        _write(pool, source, cell, gauge, is_last=True)

@@ -17,8 +17,10 @@ class Gauge(Struct, array_like=True, gc=False):
     area: int = 0
     #: In a slot: the count at each millisecond of the minute at which it changed.
     counts: dict[int, int] = {}
-    #: In a slot: it also writes the minutes without a UE. One slot does so for each cell.
+    #: In a slot: it also writes the minutes without a UE.
     is_kept: bool = True
+    #: In a slot: it gives the weight, which must add up over a source that restarts but not over slots.
+    gives_weight: bool = False
 
 
 class Gauges(Struct, omit_defaults=True, gc=False):

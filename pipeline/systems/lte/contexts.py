@@ -233,7 +233,7 @@ def _occupy(pool: Pool, context: Context) -> None:
     if context.cell and not context.counted_in and occupancy.enter(pool, context.source, context.cell):
         context.counted_in = context.cell
         if context.connection:
-            occupancy.keep(pool, context.cell)
+            occupancy.keep(pool, context.cell, gives_weight=False)
 
 
 def establish(pool: Pool, context: Context) -> None:
