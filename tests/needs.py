@@ -19,7 +19,7 @@ def missing(reason):
 def shared(relative):
     path = SHARED / relative
     if not path.exists():
-        missing(f"needs ../shared/{relative}")
+        missing(f"needs ../shared/{relative}, which `make samples` fetches")
     return path
 
 

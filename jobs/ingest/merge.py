@@ -19,7 +19,7 @@ from jobs.ingest.taps import Relation, View, may_merge, relation, view_of
 from jobs.ingest.twins import Twins
 
 #: The router's cost for each event grows with the sources of its pool. Only --pool merges more than these.
-MOST_TAPS = 32
+MOST_TAPS = 1000
 #: Beyond these, a merged file is read whole into the spool. A sorted one holds up to 64 MiB while it is open.
 _OPEN_STREAMS = 16
 _OPEN_SORTED = 2

@@ -5,7 +5,8 @@ reach us. Only event time is used: a source waits for the others until some cloc
 and never for a source that is out of step, such as a late file or a probe with a wrong clock.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter, itemgetter
@@ -20,6 +21,9 @@ from pipeline.identity import Identity
 
 #: The queues are looked at once in this many microseconds of a source's time.
 _TICK = 100_000
+
+#: Among more sources, only the first to reach a tick has the queues looked at.
+_FEW_SOURCES = 8
 
 #: Bounds the queue of a source whose clock stands still.
 _MAX_QUEUED = 100_000
@@ -99,22 +103,29 @@ class Merge:
                 sources[last.source] = _SourceQueue(last.ts_us)
             return heads, payloads
         due: list[Queued] = []
+        ticks = Counter(each.clock // _TICK for each in sources.values())
         for head, payload in zip(heads, payloads, strict=True):
             now = head.ts_us
-            source = sources.get(head.source) or sources.setdefault(head.source, _SourceQueue(now))
+            if (source := sources.get(head.source)) is None:
+                source = sources[head.source] = _SourceQueue(now)
+                ticks[now // _TICK] += 1
             queue, before = source.queue, source.clock
             if now < before - self._wait or len(queue) >= _MAX_QUEUED:
                 due += queue
                 queue.clear()
             queue.append((queue[-1][0] if queue and now < queue[-1][0] else now, head, payload))
             source.clock = now
-            if type(head) in HEARTBEATS:
-                source.ended = head.final
+            is_due = len(sources) == 1
+            if (tick := now // _TICK) != before // _TICK:
+                ticks[before // _TICK] -= 1
+                ticks[tick] += 1
+                is_due = ticks[tick] == 1 or len(sources) <= _FEW_SOURCES
+            source.ended = type(head) in HEARTBEATS and head.final
+            if is_due or type(head) in HEARTBEATS:
+                count = len(sources)
                 due += self._take()
-            else:
-                source.ended = False
-                if now // _TICK != before // _TICK or len(sources) == 1:
-                    due += self._take()
+                if len(sources) < count:
+                    ticks = Counter(each.clock // _TICK for each in sources.values())
         return [entry[1] for entry in due], [entry[2] for entry in due]
 
     def flush(self) -> tuple[Sequence[Any], Sequence[Any]]:
@@ -122,22 +133,20 @@ class Merge:
         self._sources.clear()
         return [entry[1] for entry in due], [entry[2] for entry in due]
 
-    def _horizon(self, source: _SourceQueue) -> int:
-        in_step = [other for other in self._sources.values() if abs(other.clock - source.clock) <= IN_STEP]
-        slowest = min((other.clock for other in in_step if not other.ended), default=source.clock)
-        return max(slowest, max(other.clock for other in in_step) - self._wait)
+    def _horizon(self, clock: int, clocks: list[int], running: list[int]) -> int:
+        """The lists are sorted: the clocks of all sources, and of those that have not ended."""
+        first = bisect_left(running, clock - IN_STEP)
+        slowest = running[first] if first < len(running) and running[first] <= clock + IN_STEP else clock
+        return max(slowest, clocks[bisect_right(clocks, clock + IN_STEP) - 1] - self._wait)
 
     def _take(self) -> list[Queued]:
         sources = self._sources
-        clocks = [source.clock for source in sources.values()]
-        running = [source.clock for source in sources.values() if not source.ended]
-        # The usual case, in which all sources have one horizon.
-        agree = bool(running) and max(clocks) - min(clocks) <= IN_STEP
-        shared = max(min(running), max(clocks) - self._wait) if agree else None
+        clocks = sorted(source.clock for source in sources.values())
+        running = sorted(source.clock for source in sources.values() if not source.ended)
         due: list[Queued] = []
         for _, source in sorted(sources.items()):
             if source.queue:
-                horizon = self._horizon(source) if shared is None else shared
+                horizon = self._horizon(source.clock, clocks, running)
                 count = bisect_right(source.queue, horizon, key=_time)
                 due += source.queue[:count]
                 del source.queue[:count]
