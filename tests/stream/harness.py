@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
-from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
 from connectors.kafka.settings import KafkaSettings
 from connectors.runtime.flink import LocalFlink
@@ -84,6 +84,10 @@ def is_consumed(kafka, markers=0):
             consumer.get_watermark_offsets(each, timeout=60)[1] <= max(each.offset, 0) + markers
             for each in committed
         )
+    except KafkaException as error:
+        if error.args[0].code() != KafkaError.NOT_COORDINATOR:
+            raise
+        return False  # a new broker has yet to set up its groups
     finally:
         consumer.close()
 
