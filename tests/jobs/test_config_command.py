@@ -26,7 +26,9 @@ def test_the_summary_counts_shows_no_imsi_and_makes_no_key(tmp_path):
 
 def test_bad_rows_are_listed_and_fail_the_check(tmp_path):
     (tmp_path / "c.toml").write_text("[cells]\nfile = 'cells.csv'")
-    (tmp_path / "cells.csv").write_text("cell,pci\n001-01-1,1\n001-01-2,x\n")
+    (tmp_path / "cells.csv").write_text("cell,pci\n001-01-1,1\n001-01-2,x\nnone,3\n")
     done = check(tmp_path / "c.toml", home=tmp_path)
     assert done.returncode == 2
     assert "cells.csv, line 3: the PCI is not a plain whole number" in done.stderr
+    assert "cells.csv, line 4: " in done.stderr
+    assert "rows that a run would leave out: 1" in done.stderr
