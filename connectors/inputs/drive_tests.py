@@ -172,7 +172,7 @@ class DriveTestReader(SortedReader[tuple[Measurement, int | None]]):
         sample = Measurement(
             v=1, ts_us=ts_us, source=self.source, pool=self.options.pool, cell="", kind="drive_test"
         )
-        read, steps = self.optional.read, self._sinr_steps
+        read, steps, mark = self.optional.read, self._sinr_steps, self.optional.mark()
         sample.rsrp_dbm = read(decimal, _value(row, "rsrp" if "rsrp" in row else "level"), "RSRP", -157, -30)
         # TS 36.133, 9.1.7 ends at 2.5 dB, which Android rounds to 3.
         sample.rsrq_db = read(decimal, _value(row, "rsrq"), "RSRQ", -34.5, 3)
@@ -181,6 +181,7 @@ class DriveTestReader(SortedReader[tuple[Measurement, int | None]]):
         # Some tools give the mean of the reports in a period.
         cqi = read(decimal, _id(row, "cqi"), "CQI", 0, 15)
         sample.cqi = None if cqi is None else round(cqi)
+        self.optional.refuse_if_empty(mark, sample.rsrp_dbm, sample.rsrq_db, sinr, cqi)
         sample.earfcn = read(integer, _id(row, "earfcn"), "the EARFCN", 262_143)
         sample.pci = read(integer, _id(row, "pci"), "the PCI", 503)
         sample.timing_advance = read(integer, _id(row, "timing_advance"), "the timing advance", 1282)

@@ -111,10 +111,13 @@ class MroReader(SortedReader[tuple[Measurement | Load, int]]):
         for row in rows[1:]:
             serving = serving | {name: row[name] for name in row if is_absent(serving[name])}
         sample = Measurement(v=1, ts_us=ts_us, source=self.source, pool=self.options.pool, cell="", kind=kind)
+        mark = self.optional.mark()
         sample.rsrp_dbm = self._level(serving, "LteScRSRP", _RSRP)
         sample.rsrq_db = self._level(serving, "LteScRSRQ", _RSRQ)
         sample.power_headroom_db = self._level(serving, "LteScPHR", _HEADROOM)
         sample.timing_advance = self._number(serving, "LteScTadv", 1282)
+        measured = sample.rsrp_dbm, sample.rsrq_db, sample.power_headroom_db, sample.timing_advance
+        self.optional.refuse_if_empty(mark, *measured)
         sample.earfcn = self._number(serving, "LteScEarfcn", 262_143)
         sample.pci = self._number(serving, "LteScPci", 503)
         sample.neighbours = self._neighbours(rows)

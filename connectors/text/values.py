@@ -38,6 +38,16 @@ class Optionals:
         line, count = self._faults.get(reason, (self.line, 0))
         self._faults[reason] = line, count + 1
 
+    def refuse_if_empty(self, since: dict[str, tuple[int, int]], *values: object) -> None:
+        """A record whose only measurements were bad is a reject. `since` is what `mark` gave before them."""
+        if self._faults != since and all(value is None for value in values):
+            reason = next(reason for reason, seen in self._faults.items() if since.get(reason) != seen)
+            self._faults = since
+            raise BadValue(reason)
+
+    def mark(self) -> dict[str, tuple[int, int]]:
+        return dict(self._faults)
+
     def take_warnings(self, name: str) -> list[str]:
         faults, self._faults = self._faults, {}
         return [

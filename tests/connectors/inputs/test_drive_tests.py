@@ -109,3 +109,11 @@ def test_run_loads_a_real_file_once(tmp_path):
     assert "--plmn" in cellwatch("run", shared(REAL), "--store", tmp_path).stderr
     cellwatch("run", shared(REAL), "--store", tmp_path, "--plmn", "272-01")
     assert query(tmp_path, "SELECT count(), sum(rsrp_dbm) FROM mdt_samples") == [(1036, -95_958)]
+
+
+def test_a_row_whose_only_measurement_is_bad_is_a_reject():
+    rows = ["10:00:00,strong,-9", "10:00:01,strong,", "10:00:02,,"]
+    found = read("Time,RSRP,RSRQ\n" + "".join(f"2026-03-01 {row}\n" for row in rows))
+    assert [(event.rsrp_dbm, event.rsrq_db) for event in found.events] == [(None, -9), (None, None)]
+    assert [place for place, _ in found.rejects] == ["line 3"]
+    assert sum("(1 in all)" in warning for warning in found.warnings) == 1
