@@ -66,11 +66,13 @@ pytest: setup
 # The figures of docs/performance.md. It takes about 80 minutes, and needs an idle machine, tshark, Java and Maven.
 bench: setup
 	$(BIN)/python -m benchmarks.capture_speed --keep build/bench
-	$(BIN)/python -m benchmarks.capture_speed --keep build/bench --messages 250000
+	$(BIN)/python -m benchmarks.attach_speed --keep build/bench
+	$(BIN)/python -m benchmarks.decode_speed --keep build/bench
+	$(BIN)/python -m benchmarks.shards --minutes 3
 	$(BIN)/python -m benchmarks.trace_speed
 	$(BIN)/python -m benchmarks.scale --keep build/bench
 	$(BIN)/python -m benchmarks.alert_quality
 	$(BIN)/python -m benchmarks.stream_throughput
-	$(BIN)/python -m benchmarks.stream_latency --rate 8000
+	$(BIN)/python -m benchmarks.stream_latency --rate 4000
 	$(BIN)/python -m benchmarks.stream_latency --rate 24500 --minutes 6
 	$(BIN)/python -m benchmarks.panel_speed --store build/bench/panel-day
