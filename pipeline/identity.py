@@ -28,6 +28,13 @@ def pseudonyms(key: bytes) -> Callable[[str], str]:
     return of
 
 
+def imsi_in(event: Signalling) -> str:
+    imsi = event.imsi
+    for nas in event.nas:
+        imsi = nas.imsi or imsi
+    return imsi
+
+
 class Identities:
     def __init__(self, settings: Settings, key: bytes) -> None:
         self._settings = settings
@@ -38,9 +45,7 @@ class Identities:
 
     def revealed_by(self, event: Signalling) -> Identity | None:
         """The subscriber whose IMSI the message shows, if it shows one."""
-        imsi = event.imsi
-        for nas in event.nas:
-            imsi = nas.imsi or imsi
+        imsi = imsi_in(event)
         if not imsi:
             return Identity(event.subscriber, event.imsi_group or UNKNOWN) if event.subscriber else None
         return Identity(self.name(imsi), self._settings.groups.group_of(imsi, event.cell.rpartition("-")[0]))

@@ -11,7 +11,7 @@ from pipeline.records import TIMEOUT, Activity, Message, Tick
 
 TIMER_EXPIRED = "timer:expired"
 
-_IDLE_CHECK = 600 * SECOND
+IDLE_CHECK = 600 * SECOND
 
 _MIN_TIMERS_TO_COMPACT = 200_000
 
@@ -125,8 +125,8 @@ class Correlator:
     def _idle_checks(self, now: int) -> range:
         """Those that heartbeats would have brought about, for as long as a context may still be open."""
         clock = self.pool.source.clock
-        last = min(now, clock + int(self.pool.settings.timers.context * SECOND) + 2 * _IDLE_CHECK)
-        return range(clock - clock % _IDLE_CHECK + _IDLE_CHECK, last, _IDLE_CHECK)
+        last = min(now, clock + int(self.pool.settings.timers.context * SECOND) + 2 * IDLE_CHECK)
+        return range(clock - clock % IDLE_CHECK + IDLE_CHECK, last, IDLE_CHECK)
 
     def _arm_new_timers(self) -> None:
         source, transactions = self.pool.source, self.pool.transactions
@@ -230,8 +230,8 @@ class Correlator:
             pool.stop_holding(pool.state.calls[number])
         for keep_house in pool.systems.keep_house:
             keep_house(pool)
-        if now // _IDLE_CHECK > source.clock // _IDLE_CHECK:
-            pool.now = now - now % _IDLE_CHECK
+        if now // IDLE_CHECK > source.clock // IDLE_CHECK:
+            pool.now = now - now % IDLE_CHECK
             idle_since = pool.now - int(timers.context * SECOND)
             self._close_all(
                 [d for d in pool.transactions.values() if d.seen < idle_since and d.source == source.name]

@@ -17,7 +17,7 @@ from pipeline.engine.heads import KINDS, SIGNALLING
 from pipeline.engine.pool import HOUSEKEEPING, IN_STEP, Pool
 from pipeline.engine.state import MINUTE, SECOND
 from pipeline.events import Heartbeat, Signalling
-from pipeline.identity import Identities
+from pipeline.identity import Identities, imsi_in
 from pipeline.settings import Settings
 
 #: A connection is held for between one and two of these.
@@ -121,6 +121,10 @@ def hashed(key: str) -> int:
     return crc32(key.encode(errors="replace")) % SLOTS
 
 
+def _mark_of(source: str) -> int:
+    return crc32(source.encode(errors="replace")) & 255
+
+
 class PoolRouter:
     TABLES: ClassVar[Mapping[str, Any]] = {
         "counts": tuple[int, int, int, bool],
@@ -210,7 +214,7 @@ class PoolRouter:
         """Passes the time up to the event. `tells` makes the slots hear of it even within the same 5 s."""
         now, source = head.ts_us, self.sources.get(head.source)
         if source is None:
-            mark = crc32(head.source.encode(errors="replace")) & 255
+            mark = _mark_of(head.source)
             source = self.source = self.sources[head.source] = Watched(head.source, now, now, now, mark)
             source.handset_log = getattr(head, "handset_log", False)
             self._tell(source, None, now, ticks=True)
@@ -335,9 +339,7 @@ class PoolRouter:
             self.claim(subscriber, slot)
 
     def subscriber_in(self, head: Signalling) -> str:
-        imsi = head.imsi
-        for nas in head.nas:
-            imsi = nas.imsi or imsi
+        imsi = imsi_in(head)
         return self.identities.name(imsi) if imsi else head.subscriber
 
     def remember(self, key: str, slot: int) -> None:
@@ -371,7 +373,7 @@ class PoolRouter:
 
     def adopt(self, pool: Pool) -> None:
         for name, old in pool.state.sources.items():
-            mark = crc32(name.encode(errors="replace")) & 255
+            mark = _mark_of(name)
             self.source = self.sources[name] = Watched(
                 name, old.clock, old.started, old.last_message, mark, old.handset_log
             )

@@ -10,14 +10,15 @@ _SAME_OCCURRENCE = 30 * SECOND
 _MAX_KEYS = 4096
 _MAX_PER_KEY = 32
 
+_K = TypeVar("_K")
 _T = TypeVar("_T")
 
 
-def keep(recent: dict[str, _T], key: str, value: _T) -> None:
+def keep(recent: dict[_K, _T], key: _K, value: _T, most: int = _MAX_KEYS) -> None:
     """Stores the value as the newest, and drops the oldest of too many."""
     recent.pop(key, None)
     recent[key] = value
-    if len(recent) > _MAX_KEYS:
+    if len(recent) > most:
         del recent[next(iter(recent))]
 
 

@@ -6,11 +6,16 @@ A Diameter request keeps its End-to-End Identifier and Origin-Host through agent
 A gateway does not relay: its request on S5 is an attempt of its own, with the PDN gateway as the peer.
 """
 
+from pipeline.catalogue.epc import EXCHANGES
 from pipeline.engine.pool import Pool
 from pipeline.events import Exchange, Signalling
 from pipeline.identity import Identity
 from pipeline.systems.epc.state import Epc, Hop, Request
 
+#: The procedure of each request and of each answer.
+REQUESTS = {request: procedure for procedure, (request, _) in EXCHANGES.items()}
+ANSWERS = {answer: procedure for procedure, (_, answer) in EXCHANGES.items()}
+NO_EXCHANGE = Exchange()
 #: A request that goes round in a loop is not followed further.
 MOST_HOPS = 32
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from pipeline.catalogue.epc import EXCHANGES
 from pipeline.engine.pool import Pool
 from pipeline.engine.router import (
     EVERY_SLOT,
@@ -18,6 +17,7 @@ from pipeline.engine.router import (
 )
 from pipeline.events import Exchange, Signalling
 from pipeline.systems.epc import sessions
+from pipeline.systems.epc.relays import ANSWERS, NO_EXCHANGE, REQUESTS
 from pipeline.systems.epc.state import EpcPart
 from pipeline.systems.lte import notes
 from pipeline.systems.lte.routing import LteRules
@@ -25,9 +25,6 @@ from pipeline.systems.userplane.routing import UserPlaneRules
 
 STARTED = "epc"
 
-_REQUESTS = {request: procedure for procedure, (request, _) in EXCHANGES.items()}
-_ANSWERS = {answer: procedure for procedure, (_, answer) in EXCHANGES.items()}
-_NO_EXCHANGE = Exchange()
 _MOST_CHALLENGES = 1_000_000
 
 
@@ -50,10 +47,10 @@ class EpcRules(Rules):
     def _take(self, head: Signalling) -> Route:
         if not self._has_started:
             self._start()
-        router, exchange = self.router, head.exchange or _NO_EXCHANGE
-        if head.message in _ANSWERS:
+        router, exchange = self.router, head.exchange or NO_EXCHANGE
+        if head.message in ANSWERS:
             return self._answer(head, exchange)
-        procedure = _REQUESTS.get(head.message, "")
+        procedure = REQUESTS.get(head.message, "")
         # These are the names by which the slot knows a request again; see `relays`.
         names = [f"{procedure} {head.sender} {head.receiver} {exchange.sequence}"] if procedure else []
         if procedure and head.protocol == "diameter":
@@ -95,7 +92,7 @@ class EpcRules(Rules):
             self.router.claim(key, slot, notes.FORGET_TUNNEL)
 
     def _answer(self, head: Signalling, exchange: Exchange) -> Route:
-        router, procedure = self.router, _ANSWERS[head.message]
+        router, procedure = self.router, ANSWERS[head.message]
         name = f"{procedure} {head.receiver} {head.sender} {exchange.sequence}"
         leg = self._lte.legs.all.get(router.recall(f"for {name}") or 0)
         if leg is not None:

@@ -5,7 +5,6 @@ A request is one attempt however many hops it takes, and its outcome is the answ
 
 from msgspec.structs import replace
 
-from pipeline.catalogue.epc import EXCHANGES
 from pipeline.cells import enb_of
 from pipeline.engine import calls
 from pipeline.engine.pool import Pool
@@ -15,19 +14,16 @@ from pipeline.events import Exchange, Signalling
 from pipeline.identity import Identity
 from pipeline.records import FAILURE, SUCCESS, Procedure
 from pipeline.systems.epc import joins, relays, root_cause, sessions
+from pipeline.systems.epc.relays import ANSWERS, NO_EXCHANGE, REQUESTS
 from pipeline.systems.epc.routing import STARTED, EpcRules
 from pipeline.systems.epc.state import Epc, EpcPart, Hop, Request, Session
 from pipeline.systems.lte.notes import FORGET_TUNNEL
-
-_REQUESTS = {request: procedure for procedure, (request, _) in EXCHANGES.items()}
-_ANSWERS = {answer: procedure for procedure, (_, answer) in EXCHANGES.items()}
 
 #: A repeat that crossed the answer, and the answer to that repeat, come within this time.
 _REPEATS = 2 * SECOND
 #: After these the originator may try another peer (RFC 6733, 7.1.3).
 _TRY_ELSEWHERE = ("diameter:3002", "diameter:3004", "diameter:3005", "diameter:3006")
 _EXPIRY_CHECK = 600 * SECOND
-_NO_EXCHANGE = Exchange()
 
 
 def _is_accepted(cause: str) -> bool:
@@ -39,11 +35,11 @@ def _is_accepted(cause: str) -> bool:
 
 
 def _take(pool: Pool, event: Signalling) -> Request | None:
-    epc, exchange = joins.epc_of(pool), event.exchange or _NO_EXCHANGE
+    epc, exchange = joins.epc_of(pool), event.exchange or NO_EXCHANGE
     transaction: Request | None
-    if event.message in _REQUESTS:
+    if event.message in REQUESTS:
         transaction = _request(pool, epc, event, exchange)
-    elif event.message in _ANSWERS:
+    elif event.message in ANSWERS:
         transaction = _answer(pool, epc, event, exchange)
     else:
         transaction = None
@@ -57,7 +53,7 @@ def _take(pool: Pool, event: Signalling) -> Request | None:
 
 
 def _request(pool: Pool, epc: Epc, event: Signalling, exchange: Exchange) -> Request:
-    procedure = _REQUESTS[event.message]
+    procedure = REQUESTS[event.message]
     key = f"{procedure} {event.sender} {event.receiver} {exchange.sequence}"
     earlier = relays.find(epc, key)
     if earlier is not None:
@@ -93,7 +89,7 @@ def _request(pool: Pool, epc: Epc, event: Signalling, exchange: Exchange) -> Req
 def _begin(
     pool: Pool, epc: Epc, event: Signalling, key: str, identity: Identity | None, call: Call | None
 ) -> Request:
-    procedure, exchange = _REQUESTS[event.message], event.exchange or _NO_EXCHANGE
+    procedure, exchange = REQUESTS[event.message], event.exchange or NO_EXCHANGE
     session = None if identity is None else epc.sessions.get(identity.subscriber)
     transaction = Request(pool.next_number(), event.source, pool.now, key=key, identity=identity)
     epc.transactions[key] = pool.transactions[transaction.number] = transaction
@@ -151,7 +147,7 @@ def _apn(session: Session | None, bearers: tuple[int, ...]) -> str:
 
 
 def _answer(pool: Pool, epc: Epc, event: Signalling, exchange: Exchange) -> Request | None:
-    procedure = _ANSWERS[event.message]
+    procedure = ANSWERS[event.message]
     key = f"{procedure} {event.receiver} {event.sender} {exchange.sequence}"
     transaction = relays.find(epc, key) or relays.find(epc, relays.session_key(procedure, event, exchange))
     if transaction is None or not pool.in_step(transaction.source):
@@ -216,7 +212,7 @@ def _follow_session(epc: Epc, session: Session, hop: Hop, event: Signalling, apn
             if not session.apns:
                 sessions.end(epc, session)
         return
-    for tunnel in (hop.tunnel, (event.exchange or _NO_EXCHANGE).tunnel):
+    for tunnel in (hop.tunnel, (event.exchange or NO_EXCHANGE).tunnel):
         if tunnel:
             sessions.own(epc, session, sessions.control(tunnel))
     for erab in event.erabs:

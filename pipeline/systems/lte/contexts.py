@@ -10,14 +10,13 @@ from pipeline.catalogue.procedures import CONNECTED_TIME
 from pipeline.cells import enb_of
 from pipeline.engine import calls, subscribers
 from pipeline.engine.pool import Pool
-from pipeline.engine.state import SECOND, Call
+from pipeline.engine.sightings import keep
+from pipeline.engine.state import MINUTE, SECOND, Call
 from pipeline.events import Signalling
 from pipeline.records import SUCCESS, UNKNOWN
 from pipeline.systems.cell_load import occupancy
 from pipeline.systems.lte import connections, mobility
 from pipeline.systems.lte.state import Context, Link, Lte, watched_by
-
-_MINUTE = 60 * SECOND
 
 #: Stragglers follow a release within moments, so a link need not remember many.
 _RECENT = 16
@@ -28,10 +27,7 @@ _T = TypeVar("_T")
 
 
 def remember(recent: dict[int, _T], ue_id: int, value: _T) -> None:
-    recent.pop(ue_id, None)
-    recent[ue_id] = value
-    if len(recent) > _RECENT:
-        del recent[next(iter(recent))]
+    keep(recent, ue_id, value, _RECENT)
 
 
 def link_of(pool: Pool, name: str) -> Link:
@@ -280,9 +276,9 @@ def count_connected_time(pool: Pool, context: Context, until: int) -> None:
         context.counted_in = ""
     # A context is forgotten after that much silence, so a longer gap is a jump of the clock.
     until = min(until, context.seen + int(pool.settings.timers.context * SECOND))
-    start = max(start, until - 7 * 24 * 60 * _MINUTE)
+    start = max(start, until - 7 * 24 * 60 * MINUTE)
     while start < until:
-        end = min(until, (start // _MINUTE + 1) * _MINUTE)
+        end = min(until, (start // MINUTE + 1) * MINUTE)
         row = pool.row(context, CONNECTED_TIME)
         row.started_at = start
         row.duration_ms = end // 1000 - start // 1000

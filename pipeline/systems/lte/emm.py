@@ -23,7 +23,7 @@ _CONNECTION_SETUP = (*_REGISTRATIONS, "service_request", "pdn_connectivity", "de
 #: A reject with its cause, a back-off timer and an extended cause. The barest accept is no longer.
 _LONGEST_REJECT = 8
 #: Tracking Area Update Complete and GUTI Reallocation Complete, which acknowledge a new GUTI.
-_COMPLETE = 2
+COMPLETE_SIZE = 2
 #: GUTI Reallocation Command, the shortest message with a GUTI.
 _SHORTEST_WITH_GUTI = 14
 _IDENTITY_REQUEST, _AUTHENTICATION_REQUEST = 3, 36
@@ -181,12 +181,12 @@ def _ciphered_uplink(pool: Pool, call: Call, size: int) -> None:
     tau = call.pending.get("tau")
     if tau is not None and tau.ciphered is not None:
         asked, at = tau.ciphered
-        if size == _COMPLETE and asked >= _SHORTEST_WITH_GUTI:
+        if size == COMPLETE_SIZE and asked >= _SHORTEST_WITH_GUTI:
             tau.answered_at = at
             pool.settle(call, "tau", SUCCESS)
         elif asked in (_IDENTITY_REQUEST, _AUTHENTICATION_REQUEST):
             tau.ciphered = None  # that was a question, so the answer is yet to come
-    if size == _COMPLETE or (not size and call.offered_guti):
+    if size == COMPLETE_SIZE or (not size and call.offered_guti):
         subscribers.lose_track(pool, call)
 
 

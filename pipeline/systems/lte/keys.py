@@ -18,12 +18,12 @@ from pipeline.engine.router import (
 from pipeline.engine.state import MINUTE, SECOND
 from pipeline.events import CIPHERED, Erab, Signalling
 from pipeline.systems.lte import notes, paging
+from pipeline.systems.lte.emm import COMPLETE_SIZE
 from pipeline.systems.lte.identifiers import split_guti
 from pipeline.systems.lte.legs import Leg
 
 #: After these the UE has its new GUTI. A ciphered one shows by its length.
 _ACKNOWLEDGEMENTS = frozenset({"AttachComplete", "TrackingAreaUpdateComplete", "GUTIReallocationComplete"})
-_ACKNOWLEDGEMENT_SIZE = 2
 
 
 class Paged(Struct, array_like=True, gc=False):
@@ -116,9 +116,7 @@ class Keys:
                 self.identify(leg, self._router.subscriber_in(head))
             if message == CIPHERED:
                 is_accept = leg.purpose == "attach" and head.direction == "downlink"
-                if leg.name and (
-                    is_accept or (nas.size == _ACKNOWLEDGEMENT_SIZE and head.direction == "uplink")
-                ):
+                if leg.name and (is_accept or (nas.size == COMPLETE_SIZE and head.direction == "uplink")):
                     self._drop_name(leg.name, leg.route)
                     leg.name = ""
             elif nas.guti and head.direction == "downlink":
@@ -136,8 +134,7 @@ class Keys:
 
     def _assign(self, leg: Leg, guti: str) -> None:
         gummei, s_tmsi = split_guti(guti)
-        if leg.mme not in self.gummeis.get(gummei, ()):
-            self.note_gummei(leg.mme, gummei)
+        self.note_gummei(leg.mme, gummei)
         leg.route.settled = True
         key = f"{leg.mme} {s_tmsi}"
         if len(self.gummeis[gummei]) > 1:

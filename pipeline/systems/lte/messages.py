@@ -29,7 +29,7 @@ from pipeline.systems.lte import (
     x2_handover,
 )
 from pipeline.systems.lte import nas as shared_nas
-from pipeline.systems.lte.state import Context, Link
+from pipeline.systems.lte.state import Connection, Context, Link
 
 #: These hand back a NAS message that has been seen already.
 RETURNS_NAS = frozenset({"NASNonDeliveryIndication", "RerouteNASRequest"})
@@ -106,11 +106,16 @@ def _learn(pool: Pool, context: Context, call: Call, event: Signalling) -> None:
     if event.imei and not call.record.handset:
         call.record.handset = pool.identities.handset(event.imei)
     if event.nas and event.message not in RETURNS_NAS:
-        for nas in event.nas:
-            if context.released and not shared_nas.crosses_release(call, nas, event):
-                continue
-            if nas.imei:
-                call.record.handset = pool.identities.handset(nas.imei)
-            on_nas = NAS_MESSAGES.get(nas.message)
-            if on_nas is not None:
-                on_nas(pool, call, nas, event)
+        take_nas(pool, call, event, context)
+
+
+def take_nas(pool: Pool, call: Call, event: Signalling, carrier: Context | Connection) -> None:
+    """Hands the message's NAS to its procedures. Once the carrier is released, only a late answer counts."""
+    for nas in event.nas:
+        if carrier.released and not shared_nas.crosses_release(call, nas, event):
+            continue
+        if nas.imei:
+            call.record.handset = pool.identities.handset(nas.imei)
+        on_nas = NAS_MESSAGES.get(nas.message)
+        if on_nas is not None:
+            on_nas(pool, call, nas, event)

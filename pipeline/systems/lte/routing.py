@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from pipeline.cells import enb_of
+from pipeline.engine.correlator import IDLE_CHECK
 from pipeline.engine.pool import Pool
 from pipeline.engine.router import (
     EVERY_SLOT,
@@ -41,7 +42,6 @@ _X2_ANSWERS = frozenset({"HandoverRequestAcknowledge", "HandoverPreparationFailu
 _X2_FOLLOW_UPS = frozenset({"HandoverCancel", "SNStatusTransfer"})
 _X2_LOAD = frozenset({"LoadInformation", "ResourceStatusUpdate"})
 
-_IDLE_CHECK = 10 * MINUTE
 _MOST_ERABS = 32
 _MOST_FACTS = 1_000_000
 
@@ -284,8 +284,7 @@ class LteRules(Rules):
         if head.cause == "nas:detach":
             self.keys.detach(leg)
             self.keys.free(leg)
-        leg.route.settled = True
-        self.legs.close(leg)
+        self._closed(leg, head)
 
     def _closed(self, leg: Leg, head: Signalling) -> None:
         leg.route.settled = True
@@ -469,8 +468,8 @@ class LteRules(Rules):
                 for key, numbers in self._leaving.items()
                 if any(number in legs.all and not legs.all[number].released for number in numbers)
             }
-        if now // _IDLE_CHECK > source.clock // _IDLE_CHECK:
-            before = now - now % _IDLE_CHECK - int(router.settings.timers.context * SECOND)
+        if now // IDLE_CHECK > source.clock // IDLE_CHECK:
+            before = now - now % IDLE_CHECK - int(router.settings.timers.context * SECOND)
             self._forget_legs(lambda leg: leg.source == source.name and leg.seen < before)
         most = 2 * router.settings.limits.contexts + 10_000
         if len(legs.all) > most:

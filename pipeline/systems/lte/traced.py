@@ -21,8 +21,7 @@ from pipeline.systems.lte import (
     rrc_reconfiguration,
     ue_handover,
 )
-from pipeline.systems.lte.messages import NAS_MESSAGES, RETURNS_NAS, dispatch
-from pipeline.systems.lte.nas import crosses_release
+from pipeline.systems.lte.messages import RETURNS_NAS, dispatch, take_nas
 from pipeline.systems.lte.state import Connection, X2Handover, trail_of
 from pipeline.systems.mdt import samples, sessions
 
@@ -200,14 +199,7 @@ def _on_radio(pool: Pool, connection: Connection, call: Call, event: Signalling)
     if handler is not None:
         handler(pool, connection, event)
     _learn(pool, call, event)
-    for nas in event.nas:
-        if connection.released and not crosses_release(call, nas, event):
-            continue
-        if nas.imei:
-            call.record.handset = pool.identities.handset(nas.imei)
-        on_nas = NAS_MESSAGES.get(nas.message)
-        if on_nas is not None:
-            on_nas(pool, call, nas, event)
+    take_nas(pool, call, event, connection)
     if event.protocol == _LOGGED_NAS and event.nas:
         _without_rrc(call, event)
 
